@@ -1,0 +1,5 @@
+"""Lets `python -m crossings` stand in for the `crossings` command."""
+
+from .cli import main
+
+main()

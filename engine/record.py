@@ -1,0 +1,125 @@
+"""The crossing record: one table, whether it comes from a backtest, the counter or the store.
+
+A *spell* runs from one restart to the next crossing. The record has a row for each finished spell:
+
+=================  =====================================================================
+``time``           when the crossing happened; the index label if the data has no times
+``series``         whose path this is: a column's name, or "portfolio" for a backtest
+``direction``      +1 or -1
+``trigger``        what fired; one of `TRIGGERS`
+``symbol``         the asset or series responsible, where there is exactly one
+``row``            rows from the first observation of the series to the crossing
+``rows``           rows since the last restart
+``elapsed``        time since the last restart; a plain number if the data has no times
+``level_before``   the level the spell started from
+``level_after``    the level the next spell starts from
+``observed``       the level seen at the crossing, before any costs or restart rule
+``lower, upper``   the boundaries in force, as levels; NaN where there were none
+``price``          the price of ``symbol`` at the crossing
+``scale``          "log" if boundaries are ratios of the level, "linear" if distances
+=================  =====================================================================
+
+The unfinished spell of each series has the same columns, with direction 0. It travels in the
+table's ``attrs``, as text so that pandas can copy, compare and save it; `open_spells` reads it.
+"""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+COLUMNS = (
+    "time",
+    "series",
+    "direction",
+    "trigger",
+    "symbol",
+    "row",
+    "rows",
+    "elapsed",
+    "level_before",
+    "level_after",
+    "observed",
+    "lower",
+    "upper",
+    "price",
+    "scale",
+)
+TRIGGERS = ("open", "boundary", "band", "calendar", "signal", "timer", "margin", "ruin")
+TEXT_COLUMNS = ("series", "trigger", "symbol", "scale")
+_OPEN_SPELLS = "open_spells"
+
+
+def is_record(data: object) -> bool:
+    """Tell a table of crossings from a panel of series."""
+    return isinstance(data, pd.DataFrame) and {"direction", "rows"} <= set(data.columns)
+
+
+def series_keys(records: pd.DataFrame) -> list[str]:
+    """Return the columns that tell one path's rows from another's."""
+    return [key for key in ("name", "run_id", "series") if key in records.columns]
+
+
+def build_record(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Make the table from its columns, moving rows with direction 0 to the open spells."""
+    table = pd.DataFrame({name: columns[name] for name in COLUMNS})
+    for name in TEXT_COLUMNS:
+        table[name] = table[name].astype(pd.StringDtype("pyarrow", na_value=np.nan))
+    table["direction"] = table["direction"].astype(np.int64)
+    unfinished = table["direction"] == 0
+    return with_open_spells(table[~unfinished].reset_index(drop=True), table[unfinished])
+
+
+def with_open_spells(records: pd.DataFrame, spells: pd.DataFrame) -> pd.DataFrame:
+    """Attach unfinished spells, which have the columns of `records`, and return `records`."""
+    plain = {}
+    for name, column in spells.items():
+        if column.dtype.kind in "mM":
+            plain[name] = column.dt.as_unit("ns").array.asi8.tolist()
+        else:
+            plain[name] = column.astype(object).where(column.notna(), None).tolist()
+    records.attrs[_OPEN_SPELLS] = json.dumps(plain, default=str)
+    return records
+
+
+def open_spells(records: pd.DataFrame) -> pd.DataFrame:
+    """Return the unfinished spell after the last crossing of each series.
+
+    Parameters
+    ----------
+    records : DataFrame
+        Crossings from a backtest, the counter or the store.
+
+    Returns
+    -------
+    DataFrame
+        The record's columns, with direction 0; ``time``, ``row`` and ``observed`` describe the
+        last observation. A spell is left out if the crossing it follows is not the last one of
+        its series in `records`, as after filtering by date.
+    """
+    stored = json.loads(records.attrs.get(_OPEN_SPELLS, "{}"))
+    if not stored or not {"series", "row", "rows"} <= set(records.columns):
+        return records.iloc[:0].copy()
+    spells = pd.DataFrame(
+        {name: _restore(stored[name], records[name]) for name in records if name in stored}
+    )
+    started_at = spells["row"] - spells["rows"]
+    return spells[_last_rows(records, spells) == started_at].reset_index(drop=True)
+
+
+def _last_rows(records: pd.DataFrame, spells: pd.DataFrame) -> pd.Series:
+    """For each spell, the row of its series' last crossing; 0, the start, if it has none."""
+    keys = series_keys(spells)
+    last = records.groupby(keys, observed=True)["row"].max().reset_index()
+    return spells[keys].merge(last, on=keys, how="left")["row"].fillna(0)
+
+
+def _restore(values: list[Any], like: pd.Series) -> pd.Series:
+    if like.dtype.kind == "m":
+        return pd.Series(np.array(values, "m8[ns]"))
+    if like.dtype.kind == "M":
+        times = pd.Series(np.array(values, "M8[ns]"))
+        return times if like.dt.tz is None else times.dt.tz_localize("UTC").dt.tz_convert(like.dt.tz)
+    return pd.Series(values, dtype=object if like.dtype == "category" else like.dtype)

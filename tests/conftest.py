@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+DATA = Path(os.environ.get("CROSSINGS_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+@pytest.fixture(scope="session")
+def data_dir():
+    """The folder of real reference data, which the repository may not redistribute."""
+    if not DATA.is_dir():
+        pytest.skip("reference data is absent; set CROSSINGS_DATA to its folder")
+    return DATA
