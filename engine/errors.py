@@ -1,7 +1,9 @@
 """The errors and warnings that the package raises on purpose."""
 
+import math
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Real
 
 
 class InputError(ValueError):
@@ -22,6 +24,26 @@ def require_choice(argument: str, given: object, choices: Iterable[str]) -> None
     if given not in options:
         listed = ", ".join(map(repr, options))
         raise InputError(f"{argument}={given!r} is not one of {listed}.{suggest(given, options)}")
+
+
+def require_number(
+    argument: str,
+    given: object,
+    *,
+    above: float = -math.inf,
+    at_least: float = -math.inf,
+    below: float = math.inf,
+    hint: str = "",
+) -> float:
+    """Return `given` as a float, or raise `InputError` unless it is finite and within bounds."""
+    is_number = isinstance(given, float | Real) and not isinstance(given, bool)
+    number = float(given) if is_number else math.nan  # type: ignore[arg-type]
+    if above < number < below and number >= at_least:
+        return number
+    bounds = {"above": above, "at least": at_least, "below": below}
+    limits = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if math.isfinite(at))
+    shown = number if is_number else repr(given)
+    raise InputError(f"{argument} must be a finite number {limits}".strip() + f", not {shown}.{hint}")
 
 
 def suggest(given: object, choices: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """Prices held in memory."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from functools import cached_property
 
@@ -37,6 +37,8 @@ class Prices(ShownAsSummary):
     zone: tzinfo | None = None
     label: str = "prices"
     notes: tuple[str, ...] = ()
+    # A view of the user's frame. While it lives, pandas copies before writing to the shared array.
+    _view: object = None
 
     @classmethod
     def from_frames(
@@ -76,7 +78,8 @@ class Prices(ShownAsSummary):
             for name, frame in others.items()
             if frame is not None
         }
-        return cls(Chunk(index.values, _numbers(close, "close"), **fields), symbols, index.tz)
+        chunk = Chunk(index.values, _numbers(close, "close"), **fields)
+        return cls(chunk, symbols, index.tz, _view=close.copy(deep=False))
 
     def chunks(
         self, symbols: Sequence[str] | None = None, fields: Collection[str] = FIELDS
@@ -91,7 +94,7 @@ class Prices(ShownAsSummary):
     def between(self, start: object = None, end: object = None) -> "Prices":
         """Return the rows from `start` to `end`, both included; "2008" means the whole year."""
         rows = time_index(self.chunk.times, self.zone).slice_indexer(start, end)
-        return Prices(self.chunk.take(rows), self.symbols, self.zone, self.label, self.notes)
+        return replace(self, chunk=self.chunk.take(rows))
 
     @cached_property
     def _wide(self) -> Chunk:

@@ -1,0 +1,1 @@
+"""The compiled loop: plain functions over the records that `layout` defines."""

@@ -1,0 +1,138 @@
+"""The calls that take prices in any form, and so join the reader to the engine."""
+
+from datetime import tzinfo
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .engine.chunk import PriceSource
+from .engine.costs import Costs, PerAsset
+from .engine.errors import InputError
+from .engine.policy import Policy
+from .engine.prices import Prices
+from .engine.result import Result
+from .engine.run import run
+from .engine.settings import Settings
+from .strategies.constant import BuyAndHold
+
+
+def backtest(
+    prices: Any,
+    strategy: Policy,
+    *,
+    costs: Costs | None = None,
+    fill: str = "observed",
+    capital: float = 100_000.0,
+    record: str = "minute",
+    dividends: str = "reinvest",
+    flows: Any = None,
+    lot_size: PerAsset = 0.0,
+    minimum_trade: float = 0.0,
+    write_off_after: int | None = None,
+    market_zone: str | tzinfo | None = None,
+    benchmark: Any = None,
+    resume: Result | None = None,
+    chunk_rows: int | None = None,
+) -> Result:
+    """Run a strategy over prices, paying its costs and recording each crossing.
+
+    Parameters
+    ----------
+    prices : Series, wide DataFrame, Prices, or anything `read_prices` takes
+        Files are streamed. To stream with reading options, pass ``open_prices(path, ...)``.
+    strategy : ConstantMix, Strategy or another strategy
+    costs : Costs, optional
+        Fees and interest; none by default.
+    fill : {"observed", "next", "stop", "boundary"}
+        Trade at the price that triggered; at the next row's open; at the boundary price unless
+        the bar opens beyond it; or exactly at the boundary, as often as the move spans it.
+    capital : float
+    record : {"minute", "row", "second", "hour", "day"}
+        Equity is kept on the last row of each such period, and at events.
+    dividends : {"reinvest", "cash"}
+        What is done with dividends received on raw prices. Shorts always pay theirs in cash.
+    flows : Flows, amounts by date, or a list of these
+        Deposits, and withdrawals if negative.
+    lot_size : float or mapping
+        Hold multiples of this many units: 1 for whole shares. 0 allows any fraction.
+    minimum_trade : float
+        Skip trades smaller than this, in money, unless they close a position.
+    write_off_after : int, optional
+        Value a position at zero once it has had no price for so many calendar days.
+    market_zone : str, optional
+        The zone whose midnight ends a day, if the prices are stamped in another.
+    benchmark : str or prices, optional
+        A symbol in `prices`, or a single series, to buy and hold for comparison.
+    resume : Result, optional
+        Go on from an earlier result, or one loaded from a store. `prices` holds only later rows,
+        and the strategy and options must be the same.
+    chunk_rows : int, optional
+        Feed the loop so many rows at a time. It never changes the result.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    InputError
+        If the prices or an argument cannot be used.
+    StrategyError
+        If the strategy's function fails or returns something unusable.
+    """
+    settings = Settings(
+        costs=costs,  # type: ignore[arg-type]
+        fill=fill,
+        capital=capital,
+        record=record,
+        dividends=dividends,
+        flows=flows,
+        lot_size=lot_size,
+        minimum_trade=minimum_trade,
+        write_off_after=write_off_after,
+        market_zone=market_zone,
+    )
+    source = as_source(prices)
+    result = run(source, strategy, settings, resume=resume, chunk_rows=chunk_rows)
+    if benchmark is not None:
+        result.benchmark = benchmark_values(benchmark, source, result)
+    return result
+
+
+def as_source(prices: Any) -> PriceSource:
+    """Take time-indexed pandas prices as they are, and hand anything else to the reader."""
+    if isinstance(prices, pd.Series):
+        return Prices.from_frames(prices)
+    # Looked up on the type: a streamed source may scan its file to answer `symbols`.
+    if hasattr(type(prices), "chunks") and hasattr(prices, "zone"):
+        return prices
+    from .datastore.reading import looks_like_fields, open_prices
+
+    is_dated = isinstance(prices, pd.DataFrame) and isinstance(prices.index, pd.DatetimeIndex)
+    if is_dated and not looks_like_fields(prices):
+        return Prices.from_frames(prices)
+    return open_prices(prices)
+
+
+def benchmark_values(benchmark: Any, source: PriceSource, result: Result) -> pd.Series:
+    """Buy and hold the benchmark over the result's dates; return its value at each daily close."""
+    if isinstance(benchmark, str) and (benchmark in source.symbols or not Path(benchmark).exists()):
+        name, holding = benchmark, BuyAndHold({benchmark: 1.0})
+    else:
+        source = as_source(benchmark)
+        if len(source.symbols) != 1:
+            raise InputError(f"benchmark has {len(source.symbols)} symbols; give just one.")
+        name, holding = source.symbols[0], BuyAndHold()
+    zone = result.zone if source.zone is not None else None
+    held = run(source, holding, Settings(record="day", market_zone=zone))
+    growth, dates = (1 + held.returns).cumprod(), result.returns.index
+    bought = held.trades["time"].iloc[0].tz_localize(None).normalize()
+    if bought > dates[0] or growth.index[-1] < dates[-1] - pd.Timedelta(days=31):
+        raise InputError(
+            f"The benchmark {name!r} has prices from {bought:%Y-%m-%d} to "
+            f"{growth.index[-1]:%Y-%m-%d}, but the run needs {dates[0]:%Y-%m-%d} to "
+            f"{dates[-1]:%Y-%m-%d}. Give a longer series."
+        )
+    growth = growth.reindex(dates, method="ffill")
+    return (result.capital * growth / growth.iloc[0]).rename(name)

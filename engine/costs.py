@@ -1,0 +1,121 @@
+"""What trading and borrowing cost."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .calendar import as_dated
+from .errors import InputError, require_choice, require_number, suggest
+
+PerAsset = float | Mapping[str, float]
+OTHERS = "*"
+_AS_FRACTION = " Give a fraction: 0.001 is 10 basis points, 0.05 is 5%."
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Costs:
+    """Transaction and financing costs. All default to zero, and rates are yearly fractions.
+
+    Parameters
+    ----------
+    fee : float or mapping
+        Share of each trade's value. A mapping gives it by symbol, with ``"*"`` for the others.
+    slippage : float
+        Share of the price by which each fill is worse than the quote.
+    fixed_fee : float
+        Money added to the commission of each trade.
+    minimum_fee : float
+        The least commission on a trade.
+    rate : float or Series
+        Interest on cash. A dated Series is carried forward, and must cover the first row.
+    borrow_spread : float
+        Added to the rate on negative cash.
+    deposit_spread : float
+        Taken from the rate on positive cash, which includes the proceeds of short sales.
+    short_fee : float or mapping
+        Charged on the value of short positions.
+    maintenance_margin : float
+        A margin call comes when the value falls below this share of gross exposure.
+    day_count : {365, 360}
+        Days in the year over which rates accrue.
+    deposit_floor : bool
+        Keep the rate on positive cash from going below zero.
+    """
+
+    fee: PerAsset = 0.0
+    slippage: float = 0.0
+    fixed_fee: float = 0.0
+    minimum_fee: float = 0.0
+    rate: float | pd.Series = 0.0
+    borrow_spread: float = 0.0
+    deposit_spread: float = 0.0
+    short_fee: PerAsset = 0.0
+    maintenance_margin: float = 0.0
+    day_count: int = 365
+    deposit_floor: bool = True
+
+    def __post_init__(self) -> None:
+        checked: dict[str, Any] = {"rate": _checked_rate(self.rate)}
+        checked["fee"] = checked_per_asset("fee", self.fee, below=1, hint=_AS_FRACTION)
+        checked["short_fee"] = checked_per_asset("short_fee", self.short_fee)
+        for name in ("slippage", "borrow_spread", "deposit_spread", "maintenance_margin"):
+            given = getattr(self, name)
+            checked[name] = require_number(name, given, at_least=0, below=1, hint=_AS_FRACTION)
+        for name in ("fixed_fee", "minimum_fee"):
+            checked[name] = require_number(name, getattr(self, name), at_least=0)
+        require_choice("day_count", str(self.day_count), ("365", "360"))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{name}={f'<{len(value)} dated rates>' if isinstance(value, pd.Series) else value}"
+            for name, value in vars(self).items()
+            if isinstance(value, pd.Series) or value != getattr(Costs, name)
+        ]
+        return f"Costs({', '.join(shown)})"
+
+
+def _checked_rate(rate: Any) -> float | pd.Series:
+    hint = " Rates are yearly fractions: divide percentages by 100."
+    if isinstance(rate, pd.DataFrame) and rate.shape[1] == 1:
+        rate = rate.iloc[:, 0]
+    if not isinstance(rate, pd.Series | Mapping):
+        return require_number("rate", rate, above=-1, below=1, hint=hint)
+    rates = as_dated("rate", rate)
+    if rates.empty:
+        raise InputError("rate has no values; give a dated Series, or a number.")
+    if rates.index.has_duplicates:
+        repeated = rates.index[rates.index.duplicated()][0]
+        raise InputError(f"rate has two values for {repeated}; keep one.")
+    largest = rates.abs().idxmax()
+    require_number(f"rate on {largest:%Y-%m-%d}", rates[largest], above=-1, below=1, hint=hint)
+    return rates
+
+
+def checked_per_asset(argument: str, given: Any, **bounds: Any) -> PerAsset:
+    """Check a number, or a mapping from symbols to numbers, none of them negative."""
+    if not isinstance(given, Mapping | pd.Series):
+        return require_number(argument, given, at_least=0, **bounds)
+    return {
+        str(symbol): require_number(f"{argument}[{symbol!r}]", value, at_least=0, **bounds)
+        for symbol, value in given.items()
+    }
+
+
+def for_each_asset(argument: str, given: PerAsset, symbols: Sequence[str]) -> float | list[float]:
+    """Spread a setting over the symbols. One that is left out is an error, not a zero."""
+    if not isinstance(given, Mapping):
+        return given
+    if OTHERS in given:
+        for symbol in given.keys() - {OTHERS, *symbols}:
+            if near := suggest(symbol, set(symbols) - given.keys()):
+                raise InputError(f"{argument} names {symbol!r}, which is not traded.{near}")
+        return [given.get(symbol, given[OTHERS]) for symbol in symbols]
+    if missing := [symbol for symbol in symbols if symbol not in given]:
+        raise InputError(
+            f"{argument} has no value for {missing[0]!r}; add it, or {OTHERS!r} for all the others."
+        )
+    return [given[symbol] for symbol in symbols]

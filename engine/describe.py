@@ -1,0 +1,97 @@
+"""Writes strategies and settings as plain data, to store them and to notice when they change."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
+from datetime import tzinfo
+from functools import partial
+from numbers import Real
+from types import CodeType, FunctionType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .calendar import on_clock, zone_name
+
+
+def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
+    """Return `value` as data that JSON can hold.
+
+    Dated tables become digests of their rows up to `until`, so adding later rows changes nothing.
+    Functions become their name and a digest of their code.
+    """
+    if value is None or isinstance(value, str | bool):
+        return value
+    if isinstance(value, Real):
+        number = float(value)
+        return str(number) if not np.isfinite(number) else int(number) if number % 1 == 0 else number
+    if is_dataclass(value) and not isinstance(value, type):
+        described = {f.name: describe(getattr(value, f.name), until) for f in fields(value)}
+        return {"type": type(value).__name__, **described}
+    if isinstance(value, pd.Series | pd.DataFrame | pd.DatetimeIndex):
+        return _describe_table(value, until)
+    if isinstance(value, Mapping):
+        return {str(key): describe(item, until) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [describe(item, until) for item in value]
+    if isinstance(value, tzinfo):
+        return zone_name(value)
+    if isinstance(value, partial):
+        arguments = describe([value.args, value.keywords], until)
+        return {**describe(value.func), "arguments": arguments}
+    if callable(value):
+        function = value if hasattr(value, "__qualname__") else type(value).__call__
+        code = _digest(repr(_code_and_constants(getattr(function, "__func__", function), set())))
+        return {"function": f"{function.__module__}:{function.__qualname__}", "code": code}
+    return str(value)
+
+
+def _describe_table(table: Any, until: pd.Timestamp | None) -> dict[str, Any]:
+    frame = pd.DataFrame(index=table) if isinstance(table, pd.DatetimeIndex) else pd.DataFrame(table)
+    if until is not None and isinstance(frame.index, pd.DatetimeIndex):
+        frame = frame[on_clock(frame.index.as_unit("ns"), until.tz) <= until.value]
+    hashes = pd.util.hash_pandas_object(frame).to_numpy() if len(frame) else np.empty(0)
+    columns = list(map(str, table.columns)) if isinstance(table, pd.DataFrame) else []
+    return {"rows": len(frame), "digest": _digest(f"{columns}{hashes.tobytes().hex()}")}
+
+
+def _code_and_constants(item: Any, seen: set[int]) -> Any:
+    """Gather a function's code, with the plain values and neighbouring functions that it uses."""
+    if isinstance(item, CodeType):
+        constants = [_code_and_constants(constant, seen) for constant in item.co_consts]
+        return item.co_code, item.co_names, constants
+    if isinstance(item, FunctionType) and id(item) not in seen:
+        seen.add(id(item))
+        used = [item.__globals__.get(name) for name in _names_used(item.__code__)]
+        used += [cell.cell_contents for cell in item.__closure__ or ()]
+        own = [u for u in used if getattr(u, "__module__", item.__module__) == item.__module__]
+        parts = [item.__code__, item.__defaults__, item.__kwdefaults__, *own]
+        return [_code_and_constants(part, seen) for part in parts]
+    if isinstance(item, dict):
+        item = list(item.items())
+    if isinstance(item, list | tuple):
+        return [_code_and_constants(element, seen) for element in item]
+    if isinstance(item, set | frozenset):
+        return sorted(map(repr, item))
+    return item if isinstance(item, str | bytes | Real) else None
+
+
+def _names_used(code: CodeType) -> list[str]:
+    nested = [constant for constant in code.co_consts if isinstance(constant, CodeType)]
+    return [*code.co_names, *(name for inner in nested for name in _names_used(inner))]
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def differences(earlier: Any, later: Any, path: str = "") -> list[str]:
+    """Name the places, such as "costs.fee", where two descriptions differ."""
+    if isinstance(earlier, dict) and isinstance(later, dict) and "digest" not in earlier:
+        return [
+            place
+            for key in {**earlier, **later}
+            for place in differences(earlier.get(key), later.get(key), f"{path}.{key}")
+        ]
+    return [] if earlier == later else [path.lstrip(".")]

@@ -1,0 +1,190 @@
+"""Checks chunks and lays them out for the loop, once for all the portfolios that share them."""
+
+from collections.abc import Iterable, Iterator
+from datetime import UTC, tzinfo
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from .calendar import day_starts, timestamp
+from .chunk import Chunk, join_chunks
+from .errors import InputError
+from .kernel.layout import ACTION, DAY, Feed
+from .ticks import in_row_order, read_only, widen
+
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
+_FURTHEST_TIME = 105_000 * DAY  # nanoseconds since 1970 overflow a little beyond this
+_NO_PRICES = read_only(np.empty(0))
+_NO_CODES = read_only(np.empty(0, np.int32))
+_ALWAYS_READ = ("close", "bid", "ask", "dividend", "split")
+
+
+def fields_for(fill: str) -> tuple[str, ...]:
+    """Return the fields that a fill mode reads."""
+    bar = {"observed": (), "next": ("open",)}.get(fill, ("open", "high", "low"))
+    return (*_ALWAYS_READ, *bar)
+
+
+def whole_rows(chunks: Iterable[Chunk], most_rows: int | None = None) -> Iterator[Chunk]:
+    """Recut chunks to at most about `most_rows`, never parting ticks that share a time."""
+    held: list[Chunk] = []
+    for given in chunks:
+        step = most_rows or max(len(given), 1)
+        for first in range(0, len(given), step):
+            chunk = given if step >= len(given) else given.take(slice(first, first + step))
+            if chunk.codes is None:
+                yield chunk
+                continue
+            head = _run_length(chunk.times, held[0].times[0]) if held else 0
+            if head:
+                held.append(chunk.take(slice(head)))
+            if head == len(chunk):
+                continue
+            if held:
+                yield join_chunks(held)
+            tail = len(chunk) - _run_length(chunk.times[head:][::-1], chunk.times[-1])
+            if tail > head:
+                yield chunk.take(slice(head, tail))
+            held = [chunk.take(slice(tail, None))] if tail < len(chunk) else []
+    if held:
+        yield join_chunks(held)
+
+
+def _run_length(times: np.ndarray, time: np.datetime64) -> int:
+    """Count the leading times equal to `time`, without reading the whole array."""
+    length = 64
+    while (same := times[:length] == time).all() and length < len(times):
+        length *= 8
+    return len(same) if same.all() else int(same.argmin())
+
+
+class Prepared:
+    """A chunk of whole rows, ready for the loop.
+
+    Closes and the order of times are checked by the loop as it reads them, which saves a pass.
+    """
+
+    def __init__(
+        self, chunk: Chunk, symbols: tuple[str, ...], zone: tzinfo | None, fill: str, label: str
+    ) -> None:
+        self.symbols, self.zone, self.label = symbols, zone, label
+        chunk = chunk.only(fields_for(fill))
+        ends_row = np.empty(0, np.bool_)
+        if len(symbols) == 1:
+            chunk = widen(chunk, 1)
+        elif chunk.codes is not None:
+            chunk, ends_row = in_row_order(chunk, len(symbols))
+        self.chunk = chunk
+        self._order = "F" if np.isfortran(chunk.close) else "C"
+        times = read_only(np.ascontiguousarray(chunk.times).view(np.int64))
+        unit = _NANOSECONDS[np.datetime_data(chunk.times.dtype)[0]]
+        self.first_time, self.last_time = int(times[0]) * unit, int(times[-1]) * unit
+        if not -_FURTHEST_TIME < self.first_time <= self.last_time < _FURTHEST_TIME:
+            raise self.bad_time()
+        self._check_other_prices()
+        low, high = self._bar_extremes() if fill in ("stop", "boundary") else (None, None)
+        first_day, starts = self.first_time // DAY - 1, np.empty(0, np.int64)
+        if zone is not None and zone is not UTC:
+            starts = day_starts(np.arange(first_day, self.last_time // DAY + 3), zone)
+        strides = (1, len(chunk)) if self._order == "F" else (len(symbols), 1)
+        codes = _NO_CODES
+        if chunk.codes is not None:
+            codes = read_only(np.ascontiguousarray(chunk.codes, np.int32))
+        prices = (chunk.close, chunk.open, low, high, chunk.bid, chunk.ask)
+        close, opens, lows, highs, bids, asks = map(self.flat, prices)
+        self.feed = Feed(
+            *(times, unit, *strides, codes, ends_row, close, opens, lows, highs, bids, asks),
+            *(self._actions(), first_day, starts),
+        )
+
+    def flat(self, values: np.ndarray | None) -> np.ndarray:
+        """Return a field in the feed's memory order, as a view where possible."""
+        if values is None:
+            return _NO_PRICES
+        return read_only(np.asarray(values, np.float64).ravel(self._order))  # type: ignore[arg-type]
+
+    @cached_property
+    def widest_spread(self) -> float:
+        """The largest distance from a mark to its bid or ask, as a share of the mark."""
+        feed = self.feed
+        if not len(feed.bid):
+            return 0.0
+        with np.errstate(all="ignore"):  # bad closes are reported when the loop reaches them
+            above, below = np.fmax.reduce(feed.ask / feed.close), np.fmin.reduce(feed.bid / feed.close)
+        return float(np.fmax.reduce([0.0, above - 1, 1 - below]))
+
+    def _check_other_prices(self) -> None:
+        for name, values in self.chunk.fields().items():
+            if name == "close":
+                continue
+            flat = self.flat(values)
+            least, most = np.fmin.reduce(flat), np.fmax.reduce(flat)
+            zero_is_bad = name not in ("dividend", "split")
+            if least < 0 or (least == 0 and zero_is_bad) or most == np.inf:
+                bad = (flat < 0) | ((flat == 0) & zero_is_bad) | (flat == np.inf)
+                raise self.bad_price(int(bad.argmax()), name)
+
+    def _bar_extremes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """Return a lone asset's lows and highs, stretched to hold its opens and closes."""
+        chunk = self.chunk
+        parts = [part for part in (chunk.open, chunk.low, chunk.high) if part is not None]
+        if len(self.symbols) > 1 or not parts:
+            return None, None
+        low = high = chunk.close
+        for part in parts:
+            low, high = np.fmin(low, part), np.fmax(high, part)
+        return np.minimum(low, chunk.close), high  # a missing close must stop the scan
+
+    def _actions(self) -> np.ndarray:
+        chunk = self.chunk
+        if chunk.dividend is None and chunk.split is None:
+            return np.empty(0, ACTION)
+        nothing = np.zeros(chunk.close.shape)
+        dividend = nothing if chunk.dividend is None else np.nan_to_num(chunk.dividend)
+        split = nothing if chunk.split is None else np.nan_to_num(chunk.split)
+        split = np.where(split == 0, 1.0, split)
+        where = np.nonzero((dividend != 0) | (split != 1))
+        actions = np.empty(len(where[0]), ACTION)
+        actions["tick"] = where[0]
+        actions["asset"] = where[1] if chunk.codes is None else chunk.codes[where]
+        actions["dividend"], actions["split"] = dividend[where], split[where]
+        return actions
+
+    def bad_price(self, cell: int, field: str = "close") -> InputError:
+        """Describe the unusable value at a position in the flattened field."""
+        chunk = self.chunk
+        place = np.unravel_index(cell, chunk.close.shape, order=self._order)  # type: ignore[call-overload]
+        symbol = self.symbols[place[1] if chunk.codes is None else chunk.codes[place]]
+        name = "price" if field == "close" else field
+        return InputError(
+            f"{self.label}: the {name} of {symbol!r} at {self._time(place[0])} is "
+            f"{getattr(chunk, field)[place]}. It must be positive and finite; correct it, or "
+            "leave it empty if it is missing."
+        )
+
+    def bad_time(self, previous: int | None = None) -> InputError:
+        """Describe the first time that is missing, out of order or out of range."""
+        times = self.chunk.times
+        if np.isnat(times).any():
+            row = int(np.isnat(times).argmax())
+            place = f"after {self._time(row - 1)}" if row else "at the start of a chunk"
+            return InputError(f"{self.label}: a row {place} has no time; drop it or give it one.")
+        if (times[1:] < times[:-1]).any():
+            row = int((times[1:] < times[:-1]).argmax())
+            earlier, later = self._time(row), self._time(row + 1)
+        elif previous is not None:
+            earlier, later = str(timestamp(previous, self.zone)), self._time(0)
+        else:
+            return InputError(
+                f"{self.label}: times from {times[0]} to {times[-1]} go beyond the years 1683 to "
+                "2256; check the unit of the timestamps."
+            )
+        return InputError(
+            f"{self.label}: times are not sorted: {later} comes after {earlier}. Sort them oldest "
+            "first, with sort_index() or read_prices."
+        )
+
+    def _time(self, tick: int) -> str:
+        time = pd.Timestamp(self.chunk.times[tick])
+        return str(time if self.zone is None else time.tz_localize(UTC).tz_convert(self.zone))

@@ -1,0 +1,125 @@
+"""The past prices that a strategy is shown. Later rows are never in the buffer it can reach."""
+
+from collections.abc import Callable
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .calendar import local_days
+from .feed import Prepared
+from .jit import kernel
+from .kernel.layout import Feed
+from .prices import time_index
+from .ticks import read_only
+
+
+class History:
+    """Marks by row, or by date, filled forward and restated for splits and dividends."""
+
+    def __init__(
+        self, symbols: tuple[str, ...], zone: tzinfo | None, lookback: int | None, daily: bool
+    ) -> None:
+        self._columns, self._zone = pd.Index(symbols), zone
+        self._lookback, self._daily = lookback, daily
+        self._marks = np.full(len(symbols), np.nan)
+        self._times, self._values = np.empty(0, np.int64), np.empty((0, len(symbols)))
+        self._count = 0
+        self._shown = False  # rows that a strategy may still hold must not change under it
+
+    def start_chunk(self, prepared: Prepared) -> None:
+        """Begin reading the next chunk."""
+        feed = self._feed = prepared.feed
+        self._tick = self._action = 0
+        self._kept = feed.ends_row if len(feed.codes) else np.ones(len(feed.times), bool)
+        if self._daily:
+            self._days = local_days(feed.times * feed.time_unit, self._zone)
+            self._kept = np.r_[self._days[1:] != self._days[:-1], False]
+
+    def read_to(self, end: int, actions_end: int) -> None:
+        """Take in the ticks before `end`, and the splits and dividends before `actions_end`."""
+        actions = self._feed.actions
+        while self._action < len(actions) and actions["tick"][self._action] < actions_end:
+            tick, asset, dividend, split = actions[self._action].item()
+            self._append(min(tick, end))
+            mark = self._marks[asset]
+            restated = mark / split - (dividend if mark / split > dividend else 0.0)
+            self._make_room(0, rewrites=True)
+            self._values[: self._count, asset] *= restated / mark
+            self._marks[asset] = restated
+            self._action += 1
+        self._append(end)
+
+    def _append(self, end: int) -> None:
+        first = self._tick
+        if end <= first:
+            return
+        if self._daily and self._count:
+            last_day = local_days(self._times[self._count - 1 : self._count], self._zone)[0]
+            if last_day == self._days[first]:  # today's row so far gives way to a later one
+                self._make_room(0, rewrites=True)
+                self._count -= 1
+        kept = first + np.flatnonzero(self._kept[first:end])
+        if self._daily and not self._kept[end - 1]:
+            kept = np.append(kept, end - 1)
+        kept = kept[-self._lookback :] if self._lookback else kept
+        self._make_room(len(kept))
+        rows = slice(self._count, self._count + len(kept))
+        _carry_marks(self._feed, first, end, kept, self._marks, self._values[rows])
+        self._times[rows] = self._feed.times[kept] * self._feed.time_unit
+        self._count, self._tick = rows.stop, end
+
+    def _make_room(self, rows: int, rewrites: bool = False) -> None:
+        if self._count + rows <= len(self._times) and not (rewrites and self._shown):
+            return
+        times, values = self._window()
+        self._count, self._shown = len(times), False
+        capacity = 2 * (self._count + rows) + 16
+        self._times, self._values = np.zeros(capacity, np.int64), np.zeros((capacity, len(self._marks)))
+        self._times[: self._count], self._values[: self._count] = times, values
+
+    def _window(self) -> tuple[np.ndarray, np.ndarray]:
+        rows = slice(max(self._count - (self._lookback or self._count), 0), self._count)
+        return self._times[rows], self._values[rows]
+
+    def snapshot(self) -> Callable[[], pd.DataFrame]:
+        """Return a function that shows the history as it is now, whenever it is called."""
+        times, values = map(read_only, self._window())
+        zone, columns, self._shown = self._zone, self._columns, True
+        shared: list[pd.DataFrame] = []
+
+        def as_frame() -> pd.DataFrame:
+            # While a second frame shares the rows, pandas copies them before any write.
+            shared.append(pd.DataFrame(values, time_index(times, zone), columns, copy=False))
+            return shared[-1].copy(deep=False)
+
+        return as_frame
+
+    def saved(self) -> dict[str, Any]:
+        """Return the rows still needed, as plain data; None stands for NaN."""
+        times, values = self._window()
+        return {"times": times.tolist(), "marks": np.where(np.isnan(values), None, values).tolist()}  # type: ignore[call-overload]
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Undo `saved`."""
+        self._times = np.array(saved["times"], np.int64)
+        self._values = np.array(saved["marks"], np.float64)
+        self._count, self._marks = len(self._times), self._values[-1].copy()
+
+
+@kernel
+def _carry_marks(
+    feed: Feed, first: int, end: int, kept: np.ndarray, marks: np.ndarray, rows: np.ndarray
+) -> None:
+    """Update the marks tick by tick, copying them into `rows` after each kept tick."""
+    is_long, written = len(feed.codes) > 0, 0
+    for tick in range(first, end):
+        for entry in range(1 if is_long else len(marks)):
+            price = feed.close[tick if is_long else tick * feed.row_stride + entry * feed.asset_stride]
+            if not np.isnan(price):
+                marks[feed.codes[tick] if is_long else entry] = price
+        if written < len(kept) and kept[written] == tick:
+            for asset in range(len(marks)):
+                rows[written, asset] = marks[asset]
+            written += 1

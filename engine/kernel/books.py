@@ -1,0 +1,131 @@
+"""The clock, prices, interest and corporate actions: all that changes the books but trading."""
+
+import numpy as np
+
+from .layout import (
+    DAY,
+    HOLDINGS_ALWAYS,
+    HOLDINGS_DAILY,
+    Log,
+    Record,
+    inlined,
+    part,
+)
+
+
+@inlined
+def revalue(books: Record, assets: np.ndarray) -> None:
+    """Value the portfolio and its gross exposure at the current marks."""
+    held = gross = 0.0
+    for index in range(len(assets)):
+        position = assets[index].units * assets[index].price
+        held += position
+        gross += abs(position)
+    books.value = books.cash + held
+    books.gross = gross
+
+
+@inlined
+def set_clock(
+    books: Record, rules: Record, time: int, first_day: int, day_starts: np.ndarray
+) -> None:
+    """Move to the date and the recording interval that hold `time`."""
+    if time >= books.day_end:
+        books.dates += 1
+        if len(day_starts) == 0:
+            books.day = time // DAY
+            books.day_end = (books.day + 1) * DAY
+        else:
+            day = max(books.day, first_day)
+            while day_starts[day + 1 - first_day] <= time:
+                day += 1
+            books.day = day
+            books.day_end = day_starts[day + 1 - first_day]
+    span = rules.record_span
+    if span == 0:
+        books.record_end = time
+    elif span == DAY:
+        books.record_end = books.day_end
+    else:
+        books.record_end = min((time // span + 1) * span, books.day_end)
+
+
+@inlined
+def log_equity(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, notable: bool
+) -> None:
+    """Write down the current row, once. Events and the last rows of dates are `notable`."""
+    if books.recorded:
+        return
+    books.recorded = 1
+    entry = log.equity[cursor.equity]
+    entry.row, entry.time, entry.value, entry.cash = books.row, books.time, books.value, books.cash
+    cursor.equity += 1
+    if rules.holdings == HOLDINGS_ALWAYS or (rules.holdings == HOLDINGS_DAILY and notable):
+        slot = cursor.holdings
+        for index in range(len(assets)):
+            log.holdings[slot, index] = assets[index].units * assets[index].price
+        log.holding_rows[slot] = books.row
+        cursor.holdings += 1
+
+
+@inlined
+def note_priced(books: Record, asset: Record) -> None:
+    """Remember that an asset has a price on the current row, and any dates it missed."""
+    missed = books.dates - asset.priced_date - 1
+    if missed > 0 and asset.priced_row >= 0:
+        if asset.missed_dates == 0:
+            asset.first_missed_after = asset.priced_day
+        asset.missed_dates += missed
+    asset.priced_row, asset.priced_date, asset.priced_day = books.row, books.dates, books.day
+
+
+@inlined
+def note_quote(asset: Record, mark: float, bid: float, ask: float) -> None:
+    """Keep the distances from the mark to each side. A crossed quote trades at the mark."""
+    if not np.isnan(bid + ask):
+        asset.bid_gap = max(mark - bid, 0.0)
+        asset.ask_gap = max(ask - mark, 0.0)
+
+
+@part
+def accrue_interest(
+    books: Record, rules: Record, assets: np.ndarray, rate: float, days: int
+) -> float:
+    """Count interest and short fees for `days`, and return their net effect on cash."""
+    books.rate_days += rate * days
+    if books.cash < 0:
+        interest = books.cash * (rate + rules.borrow_spread) * days / rules.year_days
+        books.interest_paid -= interest
+    else:
+        yearly = rate - rules.deposit_spread
+        if rules.floors_deposit_rate:
+            yearly = max(yearly, 0.0)
+        interest = books.cash * yearly * days / rules.year_days
+        books.interest_earned += interest
+    short_fees = 0.0
+    if rules.has_short_fee:
+        for index in range(len(assets)):
+            asset = assets[index]
+            if asset.units < 0:
+                short_fees -= asset.units * asset.price * asset.short_fee * days / rules.year_days
+        books.short_fees += short_fees
+    return interest - short_fees
+
+
+@part
+def apply_action(books: Record, asset: Record, action: Record) -> None:
+    """Apply a split, then a dividend. The last price is restated, so the value does not move."""
+    asset.units *= action.split
+    payment = asset.units * action.dividend
+    books.cash += payment
+    books.dividends += payment
+    asset.dividend_cash += payment
+    restated = asset.price / action.split
+    if restated > action.dividend:
+        restated -= action.dividend
+    if restated > 0:
+        asset.watch_scale *= asset.price / restated
+    asset.price = restated
+    asset.bid_gap /= action.split
+    asset.ask_gap /= action.split

@@ -1,0 +1,230 @@
+"""Passes quickly over rows on which nothing can happen.
+
+A scan only proposes: it stops at any row that might hold an event or bad data, and leaves that
+row to the accounting. Its bounds err toward stopping, so they never change a result.
+"""
+
+import numpy as np
+
+from .books import log_equity, note_priced, note_quote, revalue, set_clock
+from .detection import cost_ceiling
+from .layout import (
+    AWAITS_PRICE,
+    RUNNING,
+    Feed,
+    Log,
+    Record,
+    inlined,
+    is_fresh,
+    part,
+)
+
+_BLOCK = 32
+_CAUTION = 1e-9  # far above rounding, far below any boundary
+_LONGEST_RUN = 1 << 20  # ticks between exact valuations, which keeps rounding under _CAUTION
+
+
+@inlined
+def _narrow(corridor: tuple[float, float], constant: float, slope: float) -> tuple[float, float]:
+    """Keep the prices p of the corridor where ``constant + slope * p > 0``."""
+    floor, ceiling = corridor
+    if slope > 0:
+        floor = max(floor, -constant / slope)
+    elif slope < 0:
+        ceiling = min(ceiling, -constant / slope)
+    elif constant <= 0:
+        ceiling = 0.0
+    return floor, ceiling
+
+
+@inlined
+def _price_corridor(books: Record, rules: Record, asset: Record) -> tuple[float, float]:
+    """Return the prices between which a lone asset sets nothing off.
+
+    The value, ``cash + units * p``, is linear in the price, and so is every condition.
+    """
+    corridor = (0.0, np.inf)
+    if books.status != RUNNING:
+        return corridor
+    units, target = asset.units, asset.target
+    cash, caution = books.cash, _CAUTION * (abs(books.cash) + books.reference)
+    corridor = _narrow(corridor, cash - caution, units - rules.maintenance_margin * abs(units))
+    if rules.has_boundary:
+        corridor = _narrow(corridor, books.reference * rules.up_ratio - cash - caution, -units)
+        rate, fixed = cost_ceiling(books, rules, 1)
+        spare = cash - fixed - books.reference * rules.down_ratio - caution
+        for signed_rate in (rate, -rate):
+            constant = spare - signed_rate * target * cash
+            corridor = _narrow(corridor, constant, units * (1 - signed_rate * (target - 1)))
+    if rules.has_band and asset.band < np.inf:
+        most, least = target + asset.band, target - asset.band
+        corridor = _narrow(corridor, most * cash - caution, (most - 1) * units)
+        corridor = _narrow(corridor, -least * cash - caution, (1 - least) * units)
+    return corridor
+
+
+@inlined
+def _in_feed_units(time: int, unit: int) -> int:
+    """Return the first time on the feed's clock that is not before `time`."""
+    return time if unit == 1 else -(-time // unit)
+
+
+@inlined
+def _block_is_quiet(
+    times: np.ndarray, low: np.ndarray, high: np.ndarray, first: int, floor: float, ceiling: float
+) -> bool:
+    """Test a block without branching, so that it compiles to vector instructions."""
+    quiet = True
+    for offset in range(_BLOCK):
+        tick = np.uintp(first + offset)  # unsigned: no check for negative indices
+        in_order = times[tick] >= times[np.uintp(first + offset - 1)]
+        quiet &= (low[tick] > floor) & (high[tick] < ceiling) & in_order
+    return quiet
+
+
+@part
+def skip_one_asset(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    log: Log,
+    end: int,
+    deadline: int,
+) -> None:
+    """Advance a lone asset through its price corridor, up to tick `end` or time `deadline`."""
+    asset = assets[0]
+    times, close, unit = feed.times, feed.close, feed.time_unit
+    low, high = (feed.low, feed.high) if len(feed.low) else (close, close)
+    floor, ceiling = _price_corridor(books, rules, asset)
+    last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
+    tick = first = cursor.tick
+    row_offset = books.row + 1 - first
+    recorded_tick = first - 1 if books.recorded else -1
+    equity, entries, record_end = log.equity, cursor.equity, books.record_end
+    cash, units = books.cash, asset.units
+    next_block = tick
+    while tick < end and entries + 2 < len(equity):
+        if tick >= next_block and tick + _BLOCK <= end:
+            block_time = times[tick + _BLOCK - 1]
+            if (
+                block_time <= last_time
+                and block_time * unit < record_end
+                and _block_is_quiet(times, low, high, tick, floor, ceiling)
+            ):
+                tick += _BLOCK
+                continue
+            next_block = tick + _BLOCK
+        time, previous_time = times[tick], times[tick - 1]
+        if not (low[tick] > floor and high[tick] < ceiling and previous_time <= time <= last_time):
+            break
+        if time * unit >= record_end:
+            if tick - 1 != recorded_tick:
+                entry = equity[entries]
+                entry.row, entry.time = row_offset + tick - 1, previous_time * unit
+                entry.value, entry.cash = cash + units * close[tick - 1], cash
+                entries += 1
+            set_clock(books, rules, time * unit, feed.first_day, feed.day_starts)
+            record_end = books.record_end
+        tick += 1
+    if tick == first:
+        return
+    cursor.tick, cursor.equity = tick, entries
+    books.row, books.time, books.recorded = row_offset + tick - 1, times[tick - 1] * unit, 0
+    asset.price = close[tick - 1]
+    asset.priced_row, asset.priced_date, asset.priced_day = books.row, books.dates, books.day
+    quoted = tick - 1 if len(feed.bid) else first - 1
+    while quoted >= first and np.isnan(feed.bid[quoted] + feed.ask[quoted]):
+        quoted -= 1
+    if quoted >= first:
+        note_quote(asset, close[quoted], feed.bid[quoted], feed.ask[quoted])
+    revalue(books, assets)
+
+
+@inlined
+def _keep_in_band(
+    values: tuple[float, float], asset: Record, position: float
+) -> tuple[float, float]:
+    """Narrow a range of portfolio values to those at which `position` is inside its band."""
+    if asset.band == np.inf or (position == 0 and asset.target == 0):
+        return values
+    values = _narrow(values, -position, asset.target + asset.band - _CAUTION)
+    return _narrow(values, position, asset.band - asset.target - _CAUTION)
+
+
+@part
+def skip_ticks(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    log: Log,
+    end: int,
+    deadline: int,
+) -> None:
+    """Advance a stream of many symbols at a constant cost per tick, within one date.
+
+    The value is updated tick by tick. The sum of all moves since the scan began bounds how far
+    the exposure and the cost of rebalancing can have grown.
+    """
+    times, codes, close, unit = feed.times, feed.codes, feed.close, feed.time_unit
+    caution = _CAUTION * (abs(books.reference) + books.gross)
+    values = (caution, np.inf) if books.status == RUNNING else (-np.inf, np.inf)
+    has_band = rules.has_band and books.status == RUNNING
+    distance = 0.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        position = asset.units * asset.price
+        distance += abs(asset.target * books.value - position)
+        if has_band and is_fresh(books, asset):
+            values = _keep_in_band(values, asset, position)
+    margin_floor, floor, floor_per_move = -np.inf, -np.inf, 0.0
+    if rules.maintenance_margin > 0 and books.status == RUNNING:
+        margin_floor = rules.maintenance_margin * books.gross + caution
+    if rules.has_boundary and books.status == RUNNING:
+        rate, fixed = cost_ceiling(books, rules, len(assets))
+        values = (values[0], min(values[1], books.reference * rules.up_ratio - caution))
+        floor = books.reference * rules.down_ratio + rate * distance + fixed + caution
+        floor_per_move = rate * (1 + books.target_gross)
+
+    value, moved = books.value, 0.0
+    last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
+    tick = cursor.tick
+    end = min(end, tick + _LONGEST_RUN)
+    while tick < end and times[tick - 1] <= times[tick] <= last_time:
+        row_end, quiet = tick, True
+        while True:
+            asset, price = assets[codes[row_end]], close[row_end]
+            change = asset.units * (price - asset.price)
+            value += change
+            moved += abs(change)
+            quiet &= (price > 0) & (price < np.inf) & (asset.owed != AWAITS_PRICE)
+            if has_band:
+                values = _keep_in_band(values, asset, asset.units * price)
+            row_end += 1
+            if feed.ends_row[row_end - 1]:
+                break
+        quiet &= (value > values[0]) & (value < values[1]) & (row_end <= end)
+        quiet &= value > floor + floor_per_move * moved
+        quiet &= value > margin_floor + rules.maintenance_margin * moved
+        if not quiet:
+            break
+        time = times[tick] * unit
+        if time >= books.record_end:
+            if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
+                break
+            revalue(books, assets)
+            log_equity(books, rules, assets, cursor, log, False)
+            set_clock(books, rules, time, feed.first_day, feed.day_starts)
+        books.row, books.time, books.recorded = books.row + 1, time, 0
+        for cell in range(tick, row_end):
+            asset = assets[codes[cell]]
+            asset.price = close[cell]
+            note_priced(books, asset)
+            if len(feed.bid):
+                note_quote(asset, close[cell], feed.bid[cell], feed.ask[cell])
+        tick = row_end
+    cursor.tick = tick
+    revalue(books, assets)

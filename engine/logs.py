@@ -1,0 +1,51 @@
+"""Allocates, trims and joins the arrays that the loop writes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .kernel.layout import CASH_FLOW, CROSSING, EQUITY, TRADE, Log
+from .kernel.loop import LOG_HEADROOM
+
+_COUNTERS = ("equity", "holdings", "holdings", "trades", "crossings", "flows")
+
+
+def new_log(asset_count: int, rows: int, holdings: int, events: int) -> Log:
+    """Make room for about so many equity rows, rows of holdings and events."""
+    spare = 2 * LOG_HEADROOM
+    return Log(
+        equity=np.empty(rows + events + spare, EQUITY),
+        holdings=np.empty((holdings + spare, asset_count)),
+        holding_rows=np.empty(holdings + spare, np.int64),
+        trades=np.empty((events + spare) * asset_count, TRADE),
+        crossings=np.empty(events + spare, CROSSING),
+        flows=np.empty(events + spare, CASH_FLOW),
+    )
+
+
+def take_written(log: Log, cursor: np.ndarray) -> Log:
+    """Return the filled part of each array, and reset the cursor's counts."""
+    counts = cursor[list(dict.fromkeys(_COUNTERS))]
+    written = dict(zip(counts.dtype.names or (), counts.item(), strict=True))
+    counts[...] = 0
+    parts = [whole[: written[name]] for whole, name in zip(log, _COUNTERS, strict=True)]
+    # A small view would keep its whole array alive for the length of a streamed run.
+    return Log(*(p if 2 * len(p) > len(w) else _copy(p) for p, w in zip(parts, log, strict=True)))
+
+
+def join_logs(logs: Sequence[Log]) -> Log:
+    """Join consecutive logs of one run."""
+    if len(logs) == 1:
+        return logs[0]
+    return Log(*(_join(parts) for parts in zip(*logs, strict=True)))
+
+
+def _copy(records: np.ndarray) -> np.ndarray:
+    return _join([records])
+
+
+def _join(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Copy as bytes: numpy copies records field by field, many times slower."""
+    if parts[0].dtype.names is None:
+        return np.concatenate(parts)
+    return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)

@@ -1,0 +1,108 @@
+"""The orders that bring holdings to target, and the prices at which the next crossing fires."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from .account import Account
+from .costs import Costs, PerAsset
+from .errors import InputError, require_number
+from .kernel.layout import CURSOR, NOTHING, REASONS, RUNNING, TRADE
+from .kernel.outlook import price_that_fires, trade_to_targets
+from .policy import checked_weights, weight_vector
+from .settings import Settings
+from .triggers import AnyOf
+
+
+def orders(
+    holdings: Mapping[str, float] | pd.Series,
+    prices: Mapping[str, float] | pd.Series,
+    weights: Mapping[str, float] | pd.Series,
+    *,
+    cash: float = 0.0,
+    costs: Costs | None = None,
+    lot_size: PerAsset = 0.0,
+    minimum_trade: float = 0.0,
+) -> pd.DataFrame:
+    """Work out the orders that bring real holdings to target weights, after costs.
+
+    Parameters
+    ----------
+    holdings : mapping
+        Units held, by symbol. Any that `weights` leaves out are sold.
+    prices : mapping
+        The current price of each symbol.
+    weights : mapping
+        Target weights; the rest stays in cash.
+    cash : float
+    costs : Costs, optional
+    lot_size : float or mapping
+        1 for whole shares; 0 allows any fraction.
+    minimum_trade : float
+        Smaller orders, in money, are left out.
+
+    Returns
+    -------
+    DataFrame
+        By symbol, sales first: ``units`` to buy (negative to sell), ``price``, ``value``, ``fee``,
+        and the ``position`` and ``weight`` that result.
+    """
+    targets = checked_weights(weights)
+    if not isinstance(targets, dict):
+        raise InputError(f"weights={weights!r} must be given by symbol, such as {{'SPY': 0.6}}.")
+    units = {str(s): require_number(f"holdings[{s!r}]", held) for s, held in holdings.items()}
+    marks = {str(symbol): price for symbol, price in prices.items()}
+    symbols = tuple({**targets, **units})
+    settings = Settings(costs=costs or Costs(), lot_size=lot_size, minimum_trade=minimum_trade)
+    account = Account.open(symbols, AnyOf(), settings, asks_python=False)
+    assets = account.assets
+    assets["price"] = [require_number(f"prices[{s!r}]", marks.get(s), above=0) for s in symbols]
+    assets["units"] = [units.get(symbol, 0.0) for symbol in symbols]
+    assets["priced_date"] = account.books["dates"]
+    account.books["cash"] = require_number("cash", cash)
+    require_number("The value of holdings and cash", cash + assets["units"] @ assets["price"], above=0)
+    account.set_targets(weight_vector(targets, symbols), None)
+    return orders_to_target(account)
+
+
+def orders_to_target(account: Account) -> pd.DataFrame:
+    """Return the trades of a rebalance at the last marks, leaving `account` as it is."""
+    account, cursor = account.copy(), np.zeros(1, CURSOR)
+    trades = np.empty(len(account.symbols), TRADE)
+    if account.books[0]["status"] == RUNNING:
+        trade_to_targets(account.books, account.rules, account.assets, cursor, trades)
+    trades = trades[: cursor[0]["trades"]]
+    trades = trades[np.argsort(trades["units"] > 0, kind="stable")]
+    held = trades["position"] * account.assets["price"][trades["asset"]]
+    return pd.DataFrame(
+        {
+            "units": trades["units"],
+            "price": trades["price"],
+            "value": trades["units"] * trades["price"],
+            "fee": trades["fee"],
+            "position": trades["position"],
+            "weight": held / account.books[0]["value"],
+        },
+        pd.Index([account.symbols[index] for index in trades["asset"]], name="symbol"),
+    )
+
+
+def next_crossing(account: Account) -> pd.DataFrame:
+    """Return the prices at which each asset, moving alone, would set off a crossing."""
+    account = account.copy()
+    account.books["worst_cost_rate"] = 1.0  # no bound is known, so costs are always worked out
+    rows = []
+    for index, price in enumerate(account.assets["price"].tolist()):
+        (lower, below), (upper, above) = (
+            price_that_fires(account.books, account.rules, account.assets, index, upward)
+            if price > 0 and account.books[0]["status"] == RUNNING
+            else (np.nan, NOTHING)
+            for upward in (False, True)
+        )
+        triggers = [REASONS[trigger] if trigger != NOTHING else None for trigger in (below, above)]
+        rows.append((price or np.nan, lower, upper, *triggers))
+    columns = ["price", "lower", "upper", "lower_trigger", "upper_trigger"]
+    table = pd.DataFrame(rows, pd.Index(account.symbols, name="symbol"), columns)
+    moves = [1 - table["lower"] / table["price"], table["upper"] / table["price"] - 1]
+    return table.assign(distance=np.fmin(*moves))

@@ -1,0 +1,160 @@
+"""What the loop asks of a strategy, and what it shows one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .errors import InputError, require_number, suggest
+from .triggers import Trigger
+
+Weights = float | Mapping[str, float] | pd.Series
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Context:
+    """What a strategy's function sees at an event: the past and the present, nothing later.
+
+    Attributes
+    ----------
+    time : Timestamp
+    trigger : str
+        Why it is called: "start", "boundary", "band", "calendar", "signal" or "timer".
+    direction : int
+        +1 or -1, as in the crossing record.
+    row : int
+        Rows since the first.
+    value, cash : float
+    symbols : tuple of str
+    memory : dict
+        The function's own notes, kept from call to call and in checkpoints. Keep to what JSON
+        can hold.
+    """
+
+    time: pd.Timestamp
+    trigger: str
+    direction: int
+    row: int
+    value: float
+    cash: float
+    symbols: tuple[str, ...]
+    memory: dict[str, Any]
+    _assets: np.ndarray
+    _fresh: np.ndarray
+    _history: Callable[[], pd.DataFrame]
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """Marks up to now, a column per symbol, restated for the splits and dividends so far.
+
+        A missing price repeats the last; before an asset's first price it is NaN.
+        """
+        return self._history()
+
+    @property
+    def prices(self) -> pd.Series:
+        """The latest price of each asset; NaN before its first."""
+        marks = self._assets["price"]
+        return pd.Series(np.where(marks > 0, marks, np.nan), self.symbols)
+
+    @property
+    def weights(self) -> pd.Series:
+        """The weights held now, after drift."""
+        return pd.Series(self._assets["units"] * self._assets["price"] / self.value, self.symbols)
+
+    @property
+    def tradable(self) -> tuple[str, ...]:
+        """The symbols that have a price from today."""
+        return tuple(symbol for symbol, fresh in zip(self.symbols, self._fresh, strict=True) if fresh)
+
+    def __repr__(self) -> str:
+        return f"Context(time={self.time}, trigger={self.trigger!r}, value={self.value:,.2f})"
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Calls the strategy when a weighted sum of prices, or of their logs, leaves a corridor."""
+
+    weights: Weights
+    lower: float = -np.inf
+    upper: float = np.inf
+    _: KW_ONLY
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Decision:
+    """New weights, or None to hold, and when to be called next besides the rebalancing rule.
+
+    Each decision replaces the watch and the timer of the one before. `wake_after` is a number of
+    rows or a Timedelta.
+    """
+
+    weights: Weights | None
+    _: KW_ONLY
+    watch: Watch | None = None
+    wake_after: int | pd.Timedelta | None = None
+
+
+class Policy:
+    """Base of all strategies: what to hold, and a rule for when to trade.
+
+    Subclasses are frozen dataclasses, so that `describe` can store them, and keep what they must
+    remember in ``context.memory``. They override `fixed_weights` or `decide`.
+    """
+
+    def trigger(self) -> Trigger:
+        """Return the rule for when to rebalance."""
+        raise NotImplementedError
+
+    def traded_symbols(self) -> tuple[str, ...] | None:
+        """Return the symbols to read, or None for all in the data."""
+        return None
+
+    def fixed_weights(self, symbols: tuple[str, ...]) -> Weights | None:
+        """Return weights that never change, which keeps the run compiled, or None to be asked."""
+        return None
+
+    def history_needed(self) -> tuple[int | None, bool]:
+        """Return how many rows of history to keep (None for all), and whether one per date."""
+        return None, False
+
+    def decide(self, context: Context) -> Weights | Decision:
+        """Choose the weights at an event."""
+        raise NotImplementedError
+
+
+def checked_weights(weights: object) -> float | dict[str, float]:
+    """Return a bare weight, or weights by symbol, as finite floats."""
+    if isinstance(weights, Mapping | pd.Series):
+        checked = {
+            str(symbol): require_number(f"The weight of {symbol!r}", weight)
+            for symbol, weight in weights.items()
+        }
+        if len(checked) < len(weights):
+            raise InputError("The weights name a symbol twice; give each once.")
+        return checked
+    hint = " Give {symbol: weight}, {} for all cash, or one number for a single series."
+    return require_number("weights", weights, hint=hint)
+
+
+def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
+    """Return a weight for each symbol, zero for any left out."""
+    if isinstance(weights, pd.Series) and weights.dtype == np.float64:
+        values = weights.to_numpy()
+        if weights.index.tolist() == list(symbols) and np.isfinite(values).all():
+            return values
+    checked = checked_weights(weights)
+    if isinstance(checked, float):
+        if len(symbols) != 1:
+            raise InputError(
+                f"A bare weight needs a single series, but the prices have {len(symbols)}; "
+                f"give weights by symbol, such as {{{symbols[0]!r}: {checked}}}."
+            )
+        return np.array([checked])
+    for unknown in checked.keys() - set(symbols):
+        raise InputError(f"The weights name {unknown!r}, which has no prices.{suggest(unknown, symbols)}")
+    return np.array([checked.get(symbol, 0.0) for symbol in symbols])

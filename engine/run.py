@@ -1,0 +1,125 @@
+"""Drives a simulation through a source of prices."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+from functools import partial, reduce
+
+import pandas as pd
+
+from .calendar import timestamp, zone_name
+from .chunk import PriceSource
+from .describe import describe, differences
+from .errors import InputError
+from .feed import Prepared, fields_for, whole_rows
+from .fingerprint import Fingerprint
+from .logs import join_logs
+from .policy import Policy
+from .prices import Prices
+from .result import Result, result_parts
+from .settings import Settings
+from .simulation import Simulation
+
+
+def run(
+    source: PriceSource,
+    policy: Policy,
+    settings: Settings,
+    *,
+    resume: Result | None = None,
+    chunk_rows: int | None = None,
+) -> Result:
+    """Backtest `policy` on `source`, from the start or from where `resume` ended."""
+    symbols, zone = symbols_for(policy, source), settings.zone_for(source.zone)
+    logs, fingerprint, checkpoint = [], Fingerprint(), None
+    if resume is not None:
+        _check_same_run(resume, policy, settings, symbols, zone)
+        logs, fingerprint = [result_parts(resume)["log"]], Fingerprint.parse(resume.fingerprint)
+        checkpoint = resume.checkpoint
+    simulation = Simulation(policy, settings, symbols, zone, checkpoint=checkpoint)
+    unhashed = []
+    for prepared in prepared_chunks(source, symbols, zone, settings.fill, chunk_rows):
+        if resume is not None and prepared.first_time <= resume.end.value:
+            raise InputError(
+                f"{source.label}: resume= ended at {resume.end}, but the prices begin at "
+                f"{timestamp(prepared.first_time, zone)}. Give only later rows."
+            )
+        logs.append(simulation.step(prepared))
+        if isinstance(source, Prices):  # still there later, so hashed only if someone asks
+            unhashed.append(prepared)
+        else:
+            fingerprint = fingerprint.including(prepared)
+    if not logs:
+        raise InputError(f"{source.label} has no rows; give at least one price.")
+    account = simulation.account
+    if (account.assets["priced_row"] < 0).all():
+        raise InputError(f"{source.label} has no prices for {', '.join(map(repr, symbols))}.")
+    end = timestamp(account.books[0]["time"], zone)
+    return Result(
+        account,
+        join_logs(logs),
+        zone=zone,
+        memory=simulation.memory,
+        input_notes=(*source.notes, *_unused_inputs(settings, end)),
+        capital=settings.capital,
+        settings=partial(describe_run, policy, settings, end),
+        checkpoint=simulation.checkpoint,
+        fingerprint=lambda: str(reduce(Fingerprint.including, unhashed, fingerprint)),
+    )
+
+
+def symbols_for(policy: Policy, source: PriceSource) -> tuple[str, ...]:
+    """Return the symbols that a policy trades."""
+    if not isinstance(policy, Policy):
+        raise InputError(
+            f"strategy={policy!r} must be a strategy, such as "
+            "ConstantMix({'SPY': 0.6, 'TLT': 0.4}, rebalance=WeightBand(0.02))."
+        )
+    return policy.traded_symbols() or source.symbols
+
+
+def prepared_chunks(
+    source: PriceSource,
+    symbols: tuple[str, ...],
+    zone: tzinfo | None,
+    fill: str,
+    chunk_rows: int | None = None,
+) -> Iterator[Prepared]:
+    """Yield the source's rows for `symbols`, ready for `Simulation.step`."""
+    if chunk_rows is not None and chunk_rows < 1:
+        raise InputError(f"chunk_rows={chunk_rows!r} must be 1 or more.")
+    for chunk in whole_rows(source.chunks(symbols, fields_for(fill)), chunk_rows):
+        yield Prepared(chunk, symbols, zone, fill, source.label)
+
+
+def describe_run(policy: Policy, settings: Settings, until: pd.Timestamp) -> dict[str, object]:
+    """Return all that decides a run's records up to `until`, apart from the prices."""
+    described = describe(settings, until)
+    del described["type"]
+    return {"strategy": describe(policy, until), **described}
+
+
+def _check_same_run(
+    earlier: Result, policy: Policy, settings: Settings, symbols: tuple[str, ...], zone: tzinfo | None
+) -> None:
+    changed = differences(earlier.settings, describe_run(policy, settings, earlier.end))
+    # A function's digest covers the values it closes over, which it may change as it runs.
+    changed = [place for place in changed if not place.endswith(".code")]
+    changed += ["the symbols"] * (symbols != earlier.symbols)
+    changed += ["the time zone"] * (zone_name(zone) != zone_name(earlier.zone))
+    if changed:
+        raise InputError(
+            f"resume= needs the run's own settings, but these differ: {', '.join(changed)}. "
+            "Pass the same ones, or run from the start."
+        )
+
+
+def _unused_inputs(settings: Settings, end: pd.Timestamp) -> tuple[str, ...]:
+    """Mention dated inputs that end long before the prices, or after them."""
+    notes, last_day = [], end.tz_localize(None)
+    rate = settings.costs.rate
+    if isinstance(rate, pd.Series) and (last_day - rate.index[-1].tz_localize(None)).days > 400:
+        notes.append(f"The last rate, of {rate.index[-1]:%Y-%m-%d}, was carried to the end.")
+    for flows in settings.flows:
+        if isinstance(flows, pd.Series) and (later := (flows.index.tz_localize(None) > last_day).sum()):
+            notes.append(f"{later} of the flows fall after the last row and have not been paid.")
+    return tuple(notes)

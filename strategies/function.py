@@ -1,0 +1,87 @@
+"""A strategy written as a plain Python function."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
+from numbers import Integral
+
+import pandas as pd
+
+from ..engine.errors import InputError
+from ..engine.policy import Context, Decision, Policy, Weights
+from ..engine.triggers import Trigger, as_trigger
+
+
+@dataclass(frozen=True)
+class Strategy(Policy):
+    """Let a function choose the weights, on the first row and whenever a rule fires.
+
+    Parameters
+    ----------
+    weights : callable
+        Takes a `Context` and returns ``{symbol: weight}`` or a Series; symbols left out are sold.
+        For a single series, a number will do.
+    rebalance : WeightBand, ValueBoundary, Every, On, or several joined with ``|``
+    symbols : sequence of str, optional
+        The symbols to read; by default all.
+    lookback : int, optional
+        Keep only so many rows in ``context.history``, which bounds memory and checkpoints.
+    daily : bool
+        Keep one row per date in ``context.history`` rather than every tick or bar.
+    warmup : int
+        Stay in cash until ``context.history`` has so many rows, then make the first call.
+    """
+
+    weights: Callable[[Context], Weights]
+    rebalance: Trigger | None
+    _: KW_ONLY
+    symbols: Sequence[str] | None = None
+    lookback: int | None = None
+    daily: bool = False
+    warmup: int = 0
+
+    def __post_init__(self) -> None:
+        if not callable(self.weights):
+            raise InputError(
+                f"weights={self.weights!r} must be a function of the context; for fixed weights "
+                "use ConstantMix."
+            )
+        if self.symbols is not None:
+            symbols = [self.symbols] if isinstance(self.symbols, str) else self.symbols
+            object.__setattr__(self, "symbols", tuple(dict.fromkeys(map(str, symbols))))
+        if not isinstance(self.warmup, Integral) or self.warmup < 0:
+            raise InputError(f"warmup={self.warmup!r} must be a whole number of rows.")
+        least = max(self.warmup, 1)
+        if self.lookback is not None and (not isinstance(self.lookback, Integral) or self.lookback < least):
+            raise InputError(f"lookback={self.lookback!r} must be a whole number, {least} or more.")
+        self.trigger()
+
+    def trigger(self) -> Trigger:
+        """Return the rule for when to call the function."""
+        return as_trigger(self.rebalance)
+
+    def traded_symbols(self) -> tuple[str, ...] | None:
+        """Return the symbols to read."""
+        return None if self.symbols is None else tuple(self.symbols)
+
+    def history_needed(self) -> tuple[int | None, bool]:
+        """Return the length and the frequency of the history."""
+        return self.lookback, self.daily
+
+    def decide(self, context: Context) -> Weights | Decision:
+        """Call the function, once there is enough history."""
+        return wait_for_history(context, self.warmup, self.daily) or self.weights(context)
+
+
+def wait_for_history(context: Context, rows: int, daily: bool) -> Decision | None:
+    """Return a decision to hold until the history has `rows` rows, or None if it has them."""
+    missing = rows - len(context.history) if rows > 1 else 0
+    if missing <= 0:
+        return None
+    if not daily:
+        return Decision(None, wake_after=missing)
+    # The history gains at most one row a date, so this midnight is never too late.
+    today = context.time.tz_localize(None).normalize()
+    midnight = (today + pd.Timedelta(days=missing)).tz_localize(
+        context.time.tz, ambiguous=True, nonexistent="shift_forward"
+    )
+    return Decision(None, wake_after=midnight - context.time)
