@@ -101,7 +101,9 @@ class Account:
                 f"{CHECKPOINT_VERSION}; upgrade crossings."
             )
         symbols = tuple(saved["symbols"])
-        account = cls(symbols, _NEW_BOOKS.copy(), np.zeros(1, RULES), _NEW_ASSET.repeat(len(symbols)))
+        account = cls(
+            symbols, _NEW_BOOKS.copy(), np.zeros(1, RULES), _NEW_ASSET.repeat(len(symbols))
+        )
         for part in ("books", "rules", "assets"):
             records = getattr(account, part)
             for name, values in saved[part].items():

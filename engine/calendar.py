@@ -71,7 +71,9 @@ def _from_wall_clock(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     if zone is None or zone is UTC:
         return times
     earliest = np.ones(len(times), bool)
-    index = pd.DatetimeIndex(times).tz_localize(zone, ambiguous=earliest, nonexistent="shift_forward")
+    index = pd.DatetimeIndex(times).tz_localize(
+        zone, ambiguous=earliest, nonexistent="shift_forward"
+    )
     return np.array(index.asi8)
 
 

@@ -25,7 +25,9 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
         return value
     if isinstance(value, Real):
         number = float(value)
-        return str(number) if not np.isfinite(number) else int(number) if number % 1 == 0 else number
+        return (
+            str(number) if not np.isfinite(number) else int(number) if number % 1 == 0 else number
+        )
     if is_dataclass(value) and not isinstance(value, type):
         described = {f.name: describe(getattr(value, f.name), until) for f in fields(value)}
         return {"type": type(value).__name__, **described}
@@ -48,7 +50,9 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
 
 
 def _describe_table(table: Any, until: pd.Timestamp | None) -> dict[str, Any]:
-    frame = pd.DataFrame(index=table) if isinstance(table, pd.DatetimeIndex) else pd.DataFrame(table)
+    frame = (
+        pd.DataFrame(index=table) if isinstance(table, pd.DatetimeIndex) else pd.DataFrame(table)
+    )
     if until is not None and isinstance(frame.index, pd.DatetimeIndex):
         frame = frame[on_clock(frame.index.as_unit("ns"), until.tz) <= until.value]
     hashes = pd.util.hash_pandas_object(frame).to_numpy() if len(frame) else np.empty(0)

@@ -43,7 +43,9 @@ def require_number(
     bounds = {"above": above, "at least": at_least, "below": below}
     limits = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if math.isfinite(at))
     shown = number if is_number else repr(given)
-    raise InputError(f"{argument} must be a finite number {limits}".strip() + f", not {shown}.{hint}")
+    raise InputError(
+        f"{argument} must be a finite number {limits}".strip() + f", not {shown}.{hint}"
+    )
 
 
 def suggest(given: object, choices: Iterable[str]) -> str:

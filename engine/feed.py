@@ -111,7 +111,10 @@ class Prepared:
         if not len(feed.bid):
             return 0.0
         with np.errstate(all="ignore"):  # bad closes are reported when the loop reaches them
-            above, below = np.fmax.reduce(feed.ask / feed.close), np.fmin.reduce(feed.bid / feed.close)
+            above, below = (
+                np.fmax.reduce(feed.ask / feed.close),
+                np.fmin.reduce(feed.bid / feed.close),
+            )
         return float(np.fmax.reduce([0.0, above - 1, 1 - below]))
 
     def _check_other_prices(self) -> None:

@@ -35,7 +35,9 @@ class Fingerprint:
         strides = (1, 0) if len(feed.codes) else (feed.row_stride, feed.asset_stride)
         for name, values in prepared.chunk.fields().items():
             place = (self.entries, FIELDS.index(name), columns, *strides)
-            total += int(_sum_hashes(feed.times, feed.time_unit, feed.codes, prepared.flat(values), place))
+            total += int(
+                _sum_hashes(feed.times, feed.time_unit, feed.codes, prepared.flat(values), place)
+            )
         return Fingerprint(self.entries + len(feed.times), total % 2**64)
 
 

@@ -76,7 +76,10 @@ class History:
         times, values = self._window()
         self._count, self._shown = len(times), False
         capacity = 2 * (self._count + rows) + 16
-        self._times, self._values = np.zeros(capacity, np.int64), np.zeros((capacity, len(self._marks)))
+        self._times, self._values = (
+            np.zeros(capacity, np.int64),
+            np.zeros((capacity, len(self._marks))),
+        )
         self._times[: self._count], self._values[: self._count] = times, values
 
     def _window(self) -> tuple[np.ndarray, np.ndarray]:
@@ -116,7 +119,9 @@ def _carry_marks(
     is_long, written = len(feed.codes) > 0, 0
     for tick in range(first, end):
         for entry in range(1 if is_long else len(marks)):
-            price = feed.close[tick if is_long else tick * feed.row_stride + entry * feed.asset_stride]
+            price = feed.close[
+                tick if is_long else tick * feed.row_stride + entry * feed.asset_stride
+            ]
             if not np.isnan(price):
                 marks[feed.codes[tick] if is_long else entry] = price
         if written < len(kept) and kept[written] == tick:

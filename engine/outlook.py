@@ -61,7 +61,9 @@ def orders(
     assets["units"] = [units.get(symbol, 0.0) for symbol in symbols]
     assets["priced_date"] = account.books["dates"]
     account.books["cash"] = require_number("cash", cash)
-    require_number("The value of holdings and cash", cash + assets["units"] @ assets["price"], above=0)
+    require_number(
+        "The value of holdings and cash", cash + assets["units"] @ assets["price"], above=0
+    )
     account.set_targets(weight_vector(targets, symbols), None)
     return orders_to_target(account)
 

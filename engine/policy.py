@@ -68,7 +68,9 @@ class Context:
     @property
     def tradable(self) -> tuple[str, ...]:
         """The symbols that have a price from today."""
-        return tuple(symbol for symbol, fresh in zip(self.symbols, self._fresh, strict=True) if fresh)
+        return tuple(
+            symbol for symbol, fresh in zip(self.symbols, self._fresh, strict=True) if fresh
+        )
 
     def __repr__(self) -> str:
         return f"Context(time={self.time}, trigger={self.trigger!r}, value={self.value:,.2f})"
@@ -156,5 +158,7 @@ def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
             )
         return np.array([checked])
     for unknown in checked.keys() - set(symbols):
-        raise InputError(f"The weights name {unknown!r}, which has no prices.{suggest(unknown, symbols)}")
+        raise InputError(
+            f"The weights name {unknown!r}, which has no prices.{suggest(unknown, symbols)}"
+        )
     return np.array([checked.get(symbol, 0.0) for symbol in symbols])

@@ -146,7 +146,9 @@ def symbol_positions(wanted: Sequence[str], present: Sequence[str], label: str) 
 
 def time_index(times: np.ndarray, zone: tzinfo | None) -> pd.DatetimeIndex:
     """Show datetime64 values, or nanoseconds since 1970, in the data's zone."""
-    index = pd.DatetimeIndex(times if times.dtype.kind == "M" else times.view("M8[ns]"), name="time")
+    index = pd.DatetimeIndex(
+        times if times.dtype.kind == "M" else times.view("M8[ns]"), name="time"
+    )
     return index if zone is None else index.tz_localize("UTC").tz_convert(zone)
 
 

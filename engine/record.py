@@ -121,5 +121,7 @@ def _restore(values: list[Any], like: pd.Series) -> pd.Series:
         return pd.Series(np.array(values, "m8[ns]"))
     if like.dtype.kind == "M":
         times = pd.Series(np.array(values, "M8[ns]"))
-        return times if like.dt.tz is None else times.dt.tz_localize("UTC").dt.tz_convert(like.dt.tz)
+        return (
+            times if like.dt.tz is None else times.dt.tz_localize("UTC").dt.tz_convert(like.dt.tz)
+        )
     return pd.Series(values, dtype=object if like.dtype == "category" else like.dtype)

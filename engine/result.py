@@ -54,7 +54,11 @@ class Result(ShownAsSummary):
         self._input_notes = input_notes
         self.benchmark: pd.Series | None = None
         # Only stores and resumed runs need these, and they can cost more than the loop did.
-        self._deferred = {"settings": settings, "checkpoint": checkpoint, "fingerprint": fingerprint}
+        self._deferred = {
+            "settings": settings,
+            "checkpoint": checkpoint,
+            "fingerprint": fingerprint,
+        }
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_result, tuple(result_parts(self).values())
@@ -220,7 +224,9 @@ class Result(ShownAsSummary):
             flow_days = local_days(self._log.flows["time"], self.zone)
             years_ago = (days[-1] - np.r_[days[0], flow_days]) / DAYS_PER_YEAR
             paid_in = np.r_[self.capital, self._log.flows["amount"]]
-            metrics["money_weighted_return"] = money_weighted_return(years_ago, paid_in, self.final_value)
+            metrics["money_weighted_return"] = money_weighted_return(
+                years_ago, paid_in, self.final_value
+            )
         if self.benchmark is not None:
             metrics |= self._against(self.benchmark, years)
         counts = {"up": books["ups"], "down": books["downs"], "margin_calls": books["margin_calls"]}

@@ -99,7 +99,11 @@ def describe_run(policy: Policy, settings: Settings, until: pd.Timestamp) -> dic
 
 
 def _check_same_run(
-    earlier: Result, policy: Policy, settings: Settings, symbols: tuple[str, ...], zone: tzinfo | None
+    earlier: Result,
+    policy: Policy,
+    settings: Settings,
+    symbols: tuple[str, ...],
+    zone: tzinfo | None,
 ) -> None:
     changed = differences(earlier.settings, describe_run(policy, settings, earlier.end))
     # A function's digest covers the values it closes over, which it may change as it runs.
@@ -120,6 +124,8 @@ def _unused_inputs(settings: Settings, end: pd.Timestamp) -> tuple[str, ...]:
     if isinstance(rate, pd.Series) and (last_day - rate.index[-1].tz_localize(None)).days > 400:
         notes.append(f"The last rate, of {rate.index[-1]:%Y-%m-%d}, was carried to the end.")
     for flows in settings.flows:
-        if isinstance(flows, pd.Series) and (later := (flows.index.tz_localize(None) > last_day).sum()):
+        if isinstance(flows, pd.Series) and (
+            later := (flows.index.tz_localize(None) > last_day).sum()
+        ):
             notes.append(f"{later} of the flows fall after the last row and have not been paid.")
     return tuple(notes)

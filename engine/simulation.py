@@ -177,7 +177,9 @@ class Simulation:
                 raise InputError("It returned None; return {symbol: weight}, or {} for all cash.")
             self._apply(answer if isinstance(answer, Decision) else Decision(answer))
         except InputError as error:
-            raise StrategyError(f"The strategy's answer at {context.time} is unusable. {error}") from None
+            raise StrategyError(
+                f"The strategy's answer at {context.time} is unusable. {error}"
+            ) from None
 
     def _context(self, history: Callable[[], pd.DataFrame]) -> Context:
         books, assets = self.account.books[0], self.account.assets

@@ -43,7 +43,9 @@ def summarise(result: "Result") -> Summary:
     if result.benchmark is not None:
         growth, beta = shown("benchmark_growth", ",.2%", " a year"), shown("beta", ".2f")
         rows.append(("Benchmark", f"{growth}, beta {beta}"))
-    heading = f"Backtest of {_listed(list(result.symbols))}, {when(result.start)} to {when(result.end)}"
+    heading = (
+        f"Backtest of {_listed(list(result.symbols))}, {when(result.start)} to {when(result.end)}"
+    )
     return Summary(heading, rows, result.notes)
 
 

@@ -96,7 +96,9 @@ def gaps_table(account: Account) -> pd.DataFrame:
     books, assets = account.books[0], account.assets
     listed = assets["priced_row"] >= 0
     trailing = np.where(listed, books["dates"] - assets["priced_date"], books["dates"])
-    first_missed = np.where(assets["missed_dates"], assets["first_missed_after"], assets["priced_day"])
+    first_missed = np.where(
+        assets["missed_dates"], assets["first_missed_after"], assets["priced_day"]
+    )
 
     def dates(days: np.ndarray) -> np.ndarray:
         return np.where(listed, days.astype("M8[D]"), np.datetime64("NaT", "D")).astype("M8[ns]")

@@ -51,7 +51,9 @@ class Strategy(Policy):
         if not isinstance(self.warmup, Integral) or self.warmup < 0:
             raise InputError(f"warmup={self.warmup!r} must be a whole number of rows.")
         least = max(self.warmup, 1)
-        if self.lookback is not None and (not isinstance(self.lookback, Integral) or self.lookback < least):
+        if self.lookback is not None and (
+            not isinstance(self.lookback, Integral) or self.lookback < least
+        ):
             raise InputError(f"lookback={self.lookback!r} must be a whole number, {least} or more.")
         self.trigger()
 
