@@ -23,7 +23,7 @@ def closed_equity(log: Log, account: Account) -> np.ndarray:
 
 
 def open_spell(account: Account) -> np.ndarray:
-    """Return the spell since the last crossing, as a log entry with direction 0; none after ruin."""
+    """Return the spell since the last crossing as a log entry with direction 0, unless ruined."""
     books, rules = account.books[0], account.rules[0]
     if books["status"] != RUNNING:
         return np.empty(0, CROSSING)

@@ -1,4 +1,4 @@
-"""The `crossings` command. Each subcommand is the function `command` in a module of this package."""
+"""The `crossings` command. Each subcommand is the function `command` in a module here."""
 
 import os
 import sys

@@ -1,0 +1,71 @@
+"""The benchmark job as vectorbt runs it: a constant mix with a drift band, in numba callbacks."""
+
+import numpy as np
+import pandas as pd
+import vectorbt as vbt
+from numba import njit
+from vectorbt.portfolio import nb
+from vectorbt.portfolio.enums import Direction, SizeType
+
+CAPITAL = 100_000.0
+
+
+@njit
+def _before_group(context):
+    return (np.empty(context.group_len),)
+
+
+@njit
+def _before_row(context, order_values, weights, bands, fee):
+    """Decide whether the group rebalances on this row, and if so put its sales first."""
+    first, last = context.from_col, context.to_col
+    for column in range(first, last):
+        context.last_val_price[column] = context.close[context.i, column]
+    value = nb.get_group_value_ctx_nb(context)
+    due = context.i == 0
+    for column in range(first, last):
+        held = context.last_position[column] * context.close[context.i, column]
+        due |= abs(held / value - weights[column]) > bands[context.group]
+    if due and context.group_len > 1:
+        context.call_seq_now[:] = np.arange(context.group_len)
+        kinds = np.full(context.group_len, SizeType.TargetPercent)
+        directions = np.full(context.group_len, Direction.Both)
+        nb.sort_call_seq_nb(context, weights[first:last], kinds, directions, order_values)
+    return (due,)
+
+
+@njit
+def _order(context, due, weights, fee):
+    if not due:
+        return nb.order_nothing_nb()
+    return nb.order_nb(
+        size=weights[context.col],
+        price=context.close[context.i, context.col],
+        size_type=SizeType.TargetPercent,
+        fees=fee,
+    )
+
+
+def vectorbt_band(close, weights, bands, fee):
+    """Return the final value of each portfolio.
+
+    With a DataFrame, `weights` has one entry per column and `bands` is one number: a single
+    portfolio. With a Series, `weights` and `bands` are numbers or arrays of pairs, a portfolio each.
+    """
+    weights, bands = np.atleast_1d(weights).astype(float), np.atleast_1d(bands).astype(float)
+    together = isinstance(close, pd.DataFrame)
+    if not together:
+        close = close.vbt.tile(len(weights)) if len(weights) > 1 else close.to_frame()
+    portfolio = vbt.Portfolio.from_order_func(
+        close,
+        _order,
+        weights,
+        fee,
+        pre_group_func_nb=_before_group,
+        pre_segment_func_nb=_before_row,
+        pre_segment_args=(weights, bands, fee),
+        init_cash=CAPITAL,
+        cash_sharing=together,
+        group_by=together,
+    )
+    return np.atleast_1d(portfolio.final_value())
