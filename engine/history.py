@@ -1,6 +1,6 @@
 """The past prices that a strategy is shown. Later rows are never in the buffer it can reach."""
 
-from collections.abc import Callable
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
 
@@ -13,6 +13,24 @@ from .jit import kernel
 from .kernel.layout import Feed
 from .prices import time_index
 from .ticks import read_only
+
+
+@dataclass(eq=False)
+class Snapshot:
+    """The history at one event, as read-only arrays. Calling it gives a DataFrame."""
+
+    times: np.ndarray
+    marks: np.ndarray
+    columns: pd.Index
+    zone: tzinfo | None
+    _frame: pd.DataFrame | None = field(default=None, repr=False)
+
+    def __call__(self) -> pd.DataFrame:
+        if self._frame is None:
+            index = time_index(self.times, self.zone)
+            self._frame = pd.DataFrame(self.marks, index, self.columns, copy=False)
+        # While a second frame shares the rows, pandas copies them before any write.
+        return self._frame.copy(deep=False)
 
 
 class History:
@@ -86,18 +104,11 @@ class History:
         rows = slice(max(self._count - (self._lookback or self._count), 0), self._count)
         return self._times[rows], self._values[rows]
 
-    def snapshot(self) -> Callable[[], pd.DataFrame]:
-        """Return a function that shows the history as it is now, whenever it is called."""
-        times, values = map(read_only, self._window())
-        zone, columns, self._shown = self._zone, self._columns, True
-        shared: list[pd.DataFrame] = []
-
-        def as_frame() -> pd.DataFrame:
-            # While a second frame shares the rows, pandas copies them before any write.
-            shared.append(pd.DataFrame(values, time_index(times, zone), columns, copy=False))
-            return shared[-1].copy(deep=False)
-
-        return as_frame
+    def snapshot(self) -> Snapshot:
+        """Return the history as it is now, which later rows will leave unchanged."""
+        times, values = self._window()
+        self._shown = True
+        return Snapshot(read_only(times), read_only(values), self._columns, self._zone)
 
     def saved(self) -> dict[str, Any]:
         """Return the rows still needed, as plain data; None stands for NaN."""

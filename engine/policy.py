@@ -1,6 +1,6 @@
 """What the loop asks of a strategy, and what it shows one."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError, require_number, suggest
+from .history import Snapshot
 from .triggers import Trigger
 
 Weights = float | Mapping[str, float] | pd.Series
@@ -44,7 +45,7 @@ class Context:
     memory: dict[str, Any]
     _assets: np.ndarray
     _fresh: np.ndarray
-    _history: Callable[[], pd.DataFrame]
+    _history: Snapshot
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -76,6 +77,17 @@ class Context:
         return f"Context(time={self.time}, trigger={self.trigger!r}, value={self.value:,.2f})"
 
 
+def past(context: Context) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times, in nanoseconds, and the marks of the history, without building a frame."""
+    return context._history.times, context._history.marks
+
+
+def dates_unpriced(context: Context) -> np.ndarray:
+    """Count the dates since each asset last had a price; 0 if it has one today."""
+    priced = context._assets["priced_date"]
+    return priced.max() - priced
+
+
 @dataclass(frozen=True)
 class Watch:
     """Calls the strategy when a weighted sum of prices, or of their logs, leaves a corridor."""
@@ -95,7 +107,7 @@ class Decision:
     rows or a Timedelta.
     """
 
-    weights: Weights | None
+    weights: Weights | np.ndarray | None
     _: KW_ONLY
     watch: Watch | None = None
     wake_after: int | pd.Timedelta | None = None
@@ -144,7 +156,11 @@ def checked_weights(weights: object) -> float | dict[str, float]:
 
 
 def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
-    """Return a weight for each symbol, zero for any left out."""
+    """Return a weight for each symbol, zero for any left out. An array is in the symbols' order."""
+    if isinstance(weights, np.ndarray) and weights.shape == (len(symbols),):
+        if weights.dtype == np.float64 and np.isfinite(weights).all():
+            return weights
+        weights = dict(zip(symbols, weights.tolist(), strict=True))
     if isinstance(weights, pd.Series) and weights.dtype == np.float64:
         values = weights.to_numpy()
         if weights.index.tolist() == list(symbols) and np.isfinite(values).all():

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
-from numbers import Integral
-
-import pandas as pd
 
 from ..engine.errors import InputError
 from ..engine.policy import Context, Decision, Policy, Weights
 from ..engine.triggers import Trigger, as_trigger
+from .window import checked_symbols, require_count, wait_for_history
 
 
 @dataclass(frozen=True)
@@ -45,16 +43,10 @@ class Strategy(Policy):
                 f"weights={self.weights!r} must be a function of the context; for fixed weights "
                 "use ConstantMix."
             )
-        if self.symbols is not None:
-            symbols = [self.symbols] if isinstance(self.symbols, str) else self.symbols
-            object.__setattr__(self, "symbols", tuple(dict.fromkeys(map(str, symbols))))
-        if not isinstance(self.warmup, Integral) or self.warmup < 0:
-            raise InputError(f"warmup={self.warmup!r} must be a whole number of rows.")
-        least = max(self.warmup, 1)
-        if self.lookback is not None and (
-            not isinstance(self.lookback, Integral) or self.lookback < least
-        ):
-            raise InputError(f"lookback={self.lookback!r} must be a whole number, {least} or more.")
+        object.__setattr__(self, "symbols", checked_symbols(self.symbols))
+        require_count("warmup", self.warmup, 0)
+        if self.lookback is not None:
+            require_count("lookback", self.lookback, max(self.warmup, 1))
         self.trigger()
 
     def trigger(self) -> Trigger:
@@ -72,18 +64,3 @@ class Strategy(Policy):
     def decide(self, context: Context) -> Weights | Decision:
         """Call the function, once there is enough history."""
         return wait_for_history(context, self.warmup, self.daily) or self.weights(context)
-
-
-def wait_for_history(context: Context, rows: int, daily: bool) -> Decision | None:
-    """Return a decision to hold until the history has `rows` rows, or None if it has them."""
-    missing = rows - len(context.history) if rows > 1 else 0
-    if missing <= 0:
-        return None
-    if not daily:
-        return Decision(None, wake_after=missing)
-    # The history gains at most one row a date, so this midnight is never too late.
-    today = context.time.tz_localize(None).normalize()
-    midnight = (today + pd.Timedelta(days=missing)).tz_localize(
-        context.time.tz, ambiguous=True, nonexistent="shift_forward"
-    )
-    return Decision(None, wake_after=midnight - context.time)

@@ -1,0 +1,113 @@
+"""What strategies that look back share: waiting for history, and yearly moments of its returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from ..engine.calendar import day_starts
+from ..engine.errors import InputError
+from ..engine.kernel.layout import DAY
+from ..engine.metrics import DAYS_PER_YEAR
+from ..engine.policy import Context, Decision, Policy, dates_unpriced, past
+from ..engine.triggers import Every, On, Trigger, as_trigger
+
+MOST_DATES_UNPRICED = 5  # longer than a holiday, so the asset is taken to be suspended or delisted
+YEAR = DAYS_PER_YEAR * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """Simple returns between closes, of the assets that have a full and current history."""
+
+    times: np.ndarray
+    returns: np.ndarray
+    usable: np.ndarray  # which of the run's symbols the columns stand for
+
+    @property
+    def years(self) -> float:
+        """The time that passed between the first close and the last."""
+        return float(self.times[-1] - self.times[0]) / YEAR
+
+    def yearly_mean(self) -> np.ndarray:
+        """Return each asset's arithmetic mean return."""
+        return self.returns.sum(axis=0) / self.years
+
+    def yearly_covariance(self) -> np.ndarray:
+        """Return the sample covariance of the returns."""
+        deviations, count = self.returns - self.returns.mean(axis=0), len(self.returns)
+        return deviations.T @ deviations * (count / (count - 1) / self.years)
+
+
+class RollingPolicy(Policy):
+    """Base of strategies whose weights follow from the last `lookback` returns between closes."""
+
+    rebalance: Trigger | None
+    lookback: int
+
+    def choose(self, window: Window, context: Context) -> np.ndarray:
+        """Return a weight for each column of the window."""
+        raise NotImplementedError
+
+    def trigger(self) -> Trigger:
+        """Return the rule for when to estimate again and trade."""
+        return as_trigger(self.rebalance)
+
+    def history_needed(self) -> tuple[int | None, bool]:
+        """Ask for one close more than there are returns."""
+        return self.lookback + 1, True
+
+    def decide(self, context: Context) -> Decision:
+        """Estimate from the window, once there is one."""
+        if waiting := wait_for_history(context, self.lookback + 1, daily=True):
+            return waiting
+        times, marks = past(context)
+        usable = ~np.isnan(marks[0]) & (dates_unpriced(context) <= MOST_DATES_UNPRICED)
+        weights = np.zeros(len(usable))
+        if usable.any():
+            closes = marks[:, usable]
+            window = Window(times, closes[1:] / closes[:-1] - 1, usable)
+            weights[usable] = self.choose(window, context)
+        # Cash crosses no band and hardly a boundary, so without a calendar it would stay for ever.
+        is_stuck = not usable.any() or not (weights.any() or has_calendar(self.trigger()))
+        return Decision(weights, wake_after=until_midnight(context, 1) if is_stuck else None)
+
+
+def has_calendar(trigger: Trigger) -> bool:
+    """Tell whether a rule fires even when nothing is held."""
+    return any(isinstance(part, Every | On) for part in trigger.parts())
+
+
+def wait_for_history(context: Context, rows: int, daily: bool) -> Decision | None:
+    """Return a decision to hold until the history has `rows` rows, or None if it has them."""
+    missing = rows - len(past(context)[0])
+    if missing <= 0:
+        return None
+    # A daily history gains at most one row a date, so that midnight is never too late.
+    return Decision(None, wake_after=until_midnight(context, missing) if daily else missing)
+
+
+def until_midnight(context: Context, days: int) -> pd.Timedelta:
+    """Return the time from now to the start of the date `days` ahead."""
+    today = context.time.tz_localize(None).value // DAY
+    midnight = day_starts(np.array([today + days]), context.time.tz)[0]
+    return pd.Timedelta(int(midnight) - context.time.value)
+
+
+def checked_symbols(symbols: object) -> tuple[str, ...] | None:
+    """Return one symbol, or several, as a tuple; None stands for all."""
+    if symbols is None:
+        return None
+    listed = [symbols] if isinstance(symbols, str) else symbols
+    names = tuple(map(str, listed)) if isinstance(listed, Iterable) else ()
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"symbols={symbols!r} must list one or more symbols, each once.")
+    return names
+
+
+def require_count(argument: str, given: object, least: int) -> None:
+    """Raise `InputError` unless `given` is a whole number, `least` or more."""
+    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < least:
+        raise InputError(f"{argument}={given!r} must be a whole number, {least} or more.")
