@@ -1,0 +1,48 @@
+"""The closed-form, nearly median-unbiased correction of Roy and Fuller (2001)."""
+
+import numpy as np
+
+from .autoregression import fit_paths, polynomial_basis
+from .bootstrap import bootstrapped
+from .options import Options
+from .result import Estimate
+from .sample import Sample
+
+# By number of deterministic terms: the median of tau under a unit root, and the slope above it.
+_UNIT_ROOT = {1: (-1.57, 0.1111), 2: (-2.18, 0.29)}
+_KNEE = 5.0
+
+
+def roy_fuller(sample: Sample, options: Options) -> Estimate:
+    """Correct least squares by a function of its unit-root statistic."""
+    return bootstrapped(sample, lambda paths: roy_fuller_coefficients(sample, paths), options)
+
+
+def roy_fuller_coefficients(sample: Sample, paths: np.ndarray) -> np.ndarray:
+    """Return the corrected coefficients of each column."""
+    rows, lags, terms = sample.rows, sample.lags, sample.trend_terms
+    polynomial = polynomial_basis(rows, terms)
+    detrended = polynomial.T @ (polynomial @ paths)
+    np.subtract(paths, detrended, out=detrended)
+    fit = fit_paths(detrended, lags, polynomial_basis(rows - sample.order, 0))
+    shift = correction((fit.alpha - 1) / fit.error, rows, sample.order, terms)
+    alpha = np.minimum(fit.alpha + shift * fit.error, 1)
+    if not lags:
+        return alpha[:, None]
+    coefficients = sample.fit(paths).given(alpha)
+    if (unit_root := alpha == 1).any():  # then the highest deterministic term is zero
+        reduced = polynomial_basis(rows - sample.order, terms - 1)
+        coefficients[unit_root] = fit_paths(paths[:, unit_root], lags, reduced).given(1.0)
+    return coefficients
+
+
+def correction(tau: np.ndarray, rows: int, order: int, terms: int) -> np.ndarray:
+    """Return how many standard errors to add to alpha."""
+    median, slope = _UNIT_ROOT[terms]
+    pull, half_order = terms + 1, (order + 1) // 2
+    # This value makes the function continuous at the median.
+    bend = (pull * rows / (median * (half_order + rows)) - median) / (_KNEE + median)
+    below = np.minimum(tau, median)
+    stationary = half_order * below / rows - pull / (below + bend * np.maximum(below + _KNEE, 0))
+    negligible = tau <= -max(np.sqrt(pull * rows), _KNEE)
+    return np.where(tau > median, slope * (tau - median) - median, stationary * ~negligible)
