@@ -1,0 +1,251 @@
+"""The boundary-crossing-count (BCC) unit-root tests for a series and for a panel."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.errors import InputError, require_choice
+from ...engine.threads import thread_count
+from ..resampling import Seed
+from ..result import TestResult
+from . import convergence, signflips
+from .convergence import Finding
+from .counting import Crossings, contingency_table, count, count_by_paper, pooled
+from .hypotheses import (
+    Question,
+    UndecidedError,
+    require_count,
+    require_simulation,
+    simulated_pvalue,
+)
+from .records import read_sample
+from .sample import Sample, lacks_information, one_or_each
+from .whitening import is_predictable, set_lags
+
+DEFAULT_METHOD = "recursive-mean"
+METHODS = (DEFAULT_METHOD, "binomial", "conditional")
+PANEL_METHODS = (*METHODS, "covariance", "rotating")
+
+
+def bcc_test(
+    data: Any,
+    *,
+    method: str = DEFAULT_METHOD,
+    alternative: str = "stationary",
+    boundary: float | None = None,
+    lags: int | None = None,
+    trend: str = "c",
+    draws: int = 999,
+    seed: Seed = 0,
+    threads: int | None = None,
+) -> TestResult:
+    """Test one series for a unit root by the directions of its boundary crossings.
+
+    Parameters
+    ----------
+    data : array, Series, crossing record or backtest result
+        Levels, taken as given, or their crossings. Missing values are stepped over.
+    method : {"recursive-mean", "binomial", "conditional"}
+        The default weighs each crossing by how far its spell began from the mean of the restart
+        levels so far, and takes its p-value from sign flips. "binomial" is the paper's test of
+        the share of crossings that lead back to the start. "conditional" corrects that for the
+        direction of the previous crossing.
+    alternative : {"stationary", "explosive", "two-sided"}
+    boundary : float, optional
+        The move that counts as a crossing, in the units of the data. By default one standard
+        deviation of the prewhitened increments, or the paper's rule (1.36) for its methods.
+    lags : int, optional
+        Lagged differences to prewhiten with. By default "recursive-mean" chooses them from the
+        data, and the paper's methods use none.
+    trend : {"c", "ct"}
+        "ct" allows a drift under the null and a linear trend under the alternative.
+    draws, seed, threads : int
+        The number of sign flips, their seed, and the threads that share them. The number of
+        threads never changes the answer.
+
+    Returns
+    -------
+    TestResult
+        Large statistics point to mean reversion. A constant or short series, or one with too
+        few crossings, has a p-value of NaN and a note that says why.
+
+    Notes
+    -----
+    The p-value is too small for a spread whose hedge ratio was fitted to the same data. Simulate
+    that null with `recursive_mean_statistic`.
+
+    References
+    ----------
+    Farkas (2016), sections 1.4 and 2.5.3. Kim, Stern and Stern (2008) for the recursive mean.
+    """
+    require_choice("method", method, METHODS)
+    sample = read_sample(data, boundary)
+    sample.require_one("bcc_test", "bcc_panel_test")
+    return _Test(False, method, alternative, lags, trend, draws, seed, threads).run(sample)
+
+
+def bcc_panel_test(
+    data: Any,
+    *,
+    method: str = DEFAULT_METHOD,
+    alternative: str = "stationary",
+    boundary: Any = None,
+    lags: int | None = None,
+    trend: str = "c",
+    draws: int = 999,
+    seed: Seed = 0,
+    threads: int | None = None,
+) -> TestResult:
+    """Test whether every series of a panel has a unit root, by pooling their crossings.
+
+    Parameters
+    ----------
+    data : DataFrame, 2-D array or crossing record
+        A column per series. Series may start, end and have gaps on different dates.
+    method : {"recursive-mean", "binomial", "covariance", "rotating", "conditional"}
+        The default flips all series by one sign per date, which keeps their dependence on each
+        other. The rest are the paper's: "binomial" assumes independent series; "covariance" and
+        "conditional" allow for crossings on the same date; "rotating" watches one series at a
+        time, and needs the series themselves.
+    alternative : {"stationary", "explosive", "two-sided"}
+    boundary : float, or one per series, optional
+        By default one standard deviation of each series' prewhitened increments, or the paper's
+        rule (2.6) for its methods.
+    lags, trend, draws, seed, threads
+        As in `bcc_test`.
+
+    Returns
+    -------
+    TestResult
+        Rejecting says that some series revert, not which. ``details["by_series"]`` has each
+        one's own figures. Series that cannot be tested are left out and named in the notes.
+
+    References
+    ----------
+    Farkas (2016), chapter 2.
+    """
+    require_choice("method", method, PANEL_METHODS)
+    sample = read_sample(data, boundary)
+    return _Test(True, method, alternative, lags, trend, draws, seed, threads).run(sample)
+
+
+def keep_testable(sample: Sample) -> None:
+    """Leave out the paths that carry no information."""
+    if not sample.counted:
+        sample.leave_out(lacks_information)
+    elif sample.paths:
+        sample.leave_out(lambda path: None if path.steps.any() else "is constant")
+    else:
+        raise UndecidedError("The record has no crossings. Use a narrower boundary or more data.")
+
+
+def require_fair_coins(sample: Sample, what: str) -> None:
+    """Raise `InputError` if the boundaries favour one direction."""
+    if sample.unequal_boundaries:
+        raise InputError(
+            f"{what} needs equal upper and lower boundaries, and this record's differ. "
+            "Count again with one boundary, or pass the series itself."
+        )
+
+
+@dataclass(frozen=True)
+class _Test:
+    panel: bool
+    method: str
+    alternative: str
+    lags: int | None
+    trend: str
+    draws: int
+    seed: Seed
+    threads: int | None
+
+    def run(self, sample: Sample) -> TestResult:
+        name = f"BCC {'panel ' * self.panel}test ({self.method})"
+        question = Question.about_unit_roots(name, self.alternative, self.trend, self.panel)
+        self._check(sample)
+        settings: dict[str, Any] = {"method": self.method, "alternative": self.alternative}
+        settings["trend"] = self.trend
+        details: dict[str, Any] = {}
+        try:
+            crossings = self._count(sample)
+            settings["boundary"] = one_or_each({own.name: own.boundary for own in crossings})
+            settings["lags"] = one_or_each({path.name: path.lags for path in sample.paths})
+            details = {"series": len(crossings)} if self.panel else {}
+            details["crossings"] = sum(len(own.directions) for own in crossings)
+            finding = self._decide(sample, crossings)
+        except UndecidedError as reason:
+            return question.decline(reason, settings, sample.notes, details=details)
+        if self.method == DEFAULT_METHOD:
+            settings |= {"draws": self.draws, "seed": self.seed}
+        if self.panel:
+            details["by_series"] = _by_series(sample, crossings, self.trend)
+        return question.answer(
+            finding.statistic,
+            finding.pvalue,
+            table=finding.table,
+            settings=settings,
+            details=details | finding.details,
+            notes=tuple(sample.notes),
+        )
+
+    def _check(self, sample: Sample) -> None:
+        require_simulation(self.draws, self.seed)
+        thread_count(self.threads)
+        if self.lags is not None:
+            require_count("lags", self.lags)
+        if self.method == DEFAULT_METHOD:
+            return
+        require_fair_coins(sample, f"method={self.method!r}")
+        if self.method == "rotating":
+            sample.require_series("method='rotating'")
+        if self.lags:
+            sample.require_series(f"Prewhitening with method={self.method!r}")
+        if self.trend == "ct":
+            raise InputError(
+                f"method={self.method!r} has no valid p-value once a trend is removed; "
+                f"use method={DEFAULT_METHOD!r} with trend='ct'."
+            )
+
+    def _count(self, sample: Sample) -> list[Crossings]:
+        keep_testable(sample)
+        set_lags(sample, self.lags if self.method == DEFAULT_METHOD else self.lags or 0)
+        if not sample.counted:
+            sample.leave_out(is_predictable)
+        if self.method == DEFAULT_METHOD:
+            return [count(path, sample.counted, self.trend) for path in sample.paths]
+        return count_by_paper(sample, self.panel)
+
+    def _decide(self, sample: Sample, crossings: list[Crossings]) -> Finding:
+        if self.method == "covariance":
+            return convergence.covariance(crossings, self.alternative)
+        if self.method == "conditional":
+            return convergence.conditional(crossings, self.alternative)
+        if self.method == "rotating":
+            return convergence.rotating(sample, crossings, self.alternative)
+        table = contingency_table(pooled(crossings, "directions"), pooled(crossings, "sides"))
+        if self.method == "binomial":
+            return convergence.binomial(table, self.alternative)
+        # A path's first spell starts at its recursive mean, and so says nothing.
+        convergence.require_trials(sum(len(own.directions[1:]) for own in crossings))
+        statistic = signflips.observed_statistics(sample, self.trend)[0]
+        if np.isnan(statistic):
+            raise UndecidedError("Every crossing is the same, so there is nothing to test.")
+        draws = signflips.flipped_statistics(
+            sample, self.trend, self.draws, self.seed, self.threads
+        )
+        return Finding(statistic, simulated_pvalue(statistic, draws, self.alternative), table)
+
+
+def _by_series(sample: Sample, crossings: list[Crossings], trend: str) -> pd.DataFrame:
+    outcomes = [-own.directions * own.sides for own in crossings]
+    columns = {
+        "boundary": [own.boundary for own in crossings],
+        "lags": [path.lags for path in sample.paths],
+        "crossings": [len(own) for own in outcomes],
+        "convergences": [np.count_nonzero(own > 0) for own in outcomes],
+        "divergences": [np.count_nonzero(own < 0) for own in outcomes],
+        "recursive_mean": signflips.observed_statistics(sample, trend)[1],
+    }
+    return pd.DataFrame(columns, [own.name for own in crossings])

@@ -1,0 +1,102 @@
+"""One form for whatever a test is given: the steps of each path, dated on a common calendar."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.counter import _distances
+from ...engine.errors import InputError
+from ...engine.series import as_panel
+from .hypotheses import UndecidedError
+
+FEWEST_VALUES = 10
+_NAMES_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Path:
+    """One series. From a crossing record, each step is a whole spell."""
+
+    name: str
+    steps: np.ndarray
+    dates: np.ndarray  # calendar position of each observation: one more than the steps
+    boundary: float = np.nan  # NaN leaves it to the test's own rule
+    lags: int = 0
+
+
+@dataclass
+class Sample:
+    """The paths under test, and what the reader of the result should know about them."""
+
+    paths: list[Path]
+    calendar: pd.Index
+    counted: bool = False
+    unequal_boundaries: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def leave_out(self, fault_of: Callable[[Path], str | None]) -> None:
+        """Drop, with a note, each path that has a fault; raise if none is left."""
+        faults = {path.name: fault for path in self.paths if (fault := fault_of(path))}
+        self.paths = [path for path in self.paths if path.name not in faults]
+        if not self.paths and len(faults) == 1:
+            raise UndecidedError(f"The series {next(iter(faults.values()))}.")
+        for fault in dict.fromkeys(faults.values()):
+            names = listed(name for name in faults if faults[name] == fault)
+            self.notes.append(f"Left out, as each {fault}: {names}.")
+        if not self.paths:
+            raise UndecidedError("No series can be tested.")
+
+    def require_series(self, what: str) -> None:
+        """Raise `InputError` if only crossings are at hand."""
+        if self.counted:
+            raise InputError(f"{what} needs the series itself, not its crossings.")
+
+    def require_one(self, function: str, instead: str) -> None:
+        """Raise `InputError` for a panel."""
+        if len(self.paths) > 1:
+            names = listed(path.name for path in self.paths)
+            raise InputError(
+                f"{function} takes one series, but the data holds {len(self.paths)} ({names}); "
+                f"select one, or use {instead}."
+            )
+
+
+def read_series(data: Any, boundary: Any = None) -> Sample:
+    """Split a series or panel into paths, stepping over missing values."""
+    panel = as_panel(data)
+    names = panel.columns
+    widths = [np.nan] * len(names) if boundary is None else _distances("boundary", boundary, names)
+    paths, skipped = [], 0
+    for name, levels, width in zip(names, panel.to_numpy().T, widths, strict=True):
+        dates = np.flatnonzero(~np.isnan(levels))
+        paths.append(Path(name, np.diff(levels[dates]), dates, float(width)))
+        skipped += dates[-1] - dates[0] + 1 - len(dates) if len(dates) else 0
+    notes = [f"Missing values inside a series were stepped over: {skipped:,}."] if skipped else []
+    return Sample(paths, panel.index, notes=notes)
+
+
+def lacks_information(path: Path) -> str | None:
+    """Say why a raw series cannot be tested at all, if it cannot."""
+    if len(path.dates) < FEWEST_VALUES:
+        return f"has fewer than {FEWEST_VALUES} values"
+    if not path.steps.any():
+        return "is constant"
+    if np.ptp(path.steps) <= 1e-7 * np.abs(path.steps).max():
+        return "is a straight line"
+    return None
+
+
+def listed(names: Iterable[str]) -> str:
+    """Join the first few names."""
+    quoted = [repr(name) for name in names]
+    more = f" and {len(quoted) - _NAMES_SHOWN} more" if len(quoted) > _NAMES_SHOWN else ""
+    return ", ".join(quoted[:_NAMES_SHOWN]) + more
+
+
+def one_or_each(values: Mapping[str, Any]) -> Any:
+    """Return the value that all series share, or else a Series of them."""
+    distinct = set(values.values())
+    return distinct.pop() if len(distinct) == 1 else pd.Series(values)

@@ -1,0 +1,134 @@
+"""The recursive-mean statistic, and its null distribution from flipping signs."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.errors import InputError, require_choice, require_number
+from ..resampling import Seed, draw_in_blocks
+from . import kernels
+from .hypotheses import TRENDS, require_count
+from .sample import Path, Sample
+from .whitening import fewest_steps, whitened
+
+_LANES = 64
+_MOST_CELLS = 16_000_000
+_LARGEST_ROOT = 0.999
+_SPELLS_PER_BLOCK = 2.0
+
+
+def recursive_mean_statistic(
+    levels: Any, *, lags: int = 1, boundary: float | None = None, trend: str = "c"
+) -> np.ndarray:
+    """Return the statistic of `bcc_test` for many paths at once, without a p-value.
+
+    Use it to screen series, or to simulate a null that sign flips do not cover, such as that of
+    a spread whose hedge ratio was estimated.
+
+    Parameters
+    ----------
+    levels : array
+        One path, or a column per path, without missing values.
+    lags : int
+        Lagged differences to prewhiten with.
+    boundary : float, optional
+        By default, one standard deviation of each path's prewhitened increments.
+    trend : {"c", "ct"}
+        "ct" removes each path's drift.
+
+    Returns
+    -------
+    ndarray
+        One value per path, large under mean reversion; NaN for a path with under two crossings.
+    """
+    require_choice("trend", trend, TRENDS)
+    width = np.nan if boundary is None else require_number("boundary", boundary, above=0)
+    levels = np.asarray(levels, np.float64)
+    if levels.ndim not in (1, 2) or len(levels) <= fewest_steps(require_count("lags", lags)):
+        raise InputError(
+            f"levels must have a column per path and more than {fewest_steps(lags)} rows for "
+            f"lags={lags}, not the shape {levels.shape}."
+        )
+    if not np.isfinite(levels).all():
+        raise InputError("levels has missing or infinite values; drop them, or use bcc_test.")
+    columns = levels.reshape(len(levels), -1)
+    sums = np.zeros((2, columns.shape[1]))
+    for first in range(0, columns.shape[1], _LANES):
+        steps = np.ascontiguousarray(np.diff(columns[:, first : first + _LANES], axis=0))
+        own = np.zeros((2, steps.shape[1]))
+        kernels.whiten(steps, int(lags), trend == "ct")
+        kernels.add_crossings(steps, width, own)
+        sums[:, first : first + _LANES] = own
+    return _ratio(sums, np.nan).reshape(levels.shape[1:])
+
+
+def observed_statistics(sample: Sample, trend: str) -> tuple[float, np.ndarray]:
+    """Return the pooled statistic and each path's own."""
+    sums = np.zeros((len(sample.paths), 2, 1))
+    for path, own in zip(sample.paths, sums, strict=True):
+        _add_path(path.steps.reshape(-1, 1).copy(), path, sample, trend, own)
+    return float(_ratio(sums.sum(axis=0), np.nan)[0]), _ratio(sums[:, :, 0].T, np.nan)
+
+
+def flipped_statistics(
+    sample: Sample, trend: str, draws: int, seed: Seed, threads: int | None
+) -> np.ndarray:
+    """Flip every shock of a date by one sign, recolour, refit and recount, `draws` times."""
+    coins = _coins(sample)
+    models = []
+    for path in sample.paths:
+        shocks, coefficients = whitened(path, trend)
+        own = coins[path.dates[1:]] if len(sample.paths) > 1 else np.arange(len(shocks))
+        models.append((path, shocks, own, _stable(coefficients)))
+    tosses = 1 + max(int(own.max()) for _, _, own, _ in models)
+
+    def draw(generator: np.random.Generator, lanes: int) -> np.ndarray:
+        signs = 2 * generator.integers(0, 2, (tosses, lanes), np.int8) - 1
+        sums = np.zeros((2, lanes))
+        for path, shocks, own, coefficients in models:
+            _add_path(kernels.recolour(shocks, own, signs, coefficients), path, sample, trend, sums)
+        return _ratio(sums, 0.0)
+
+    lanes = int(np.clip(_MOST_CELLS // tosses, 4, _LANES))
+    # Starting threads takes longer than a small test does.
+    small = draws * sum(len(path.steps) for path in sample.paths) < 500_000
+    return draw_in_blocks(draw, draws, seed, lanes, 1 if small and threads is None else threads)
+
+
+def _add_path(steps: np.ndarray, path: Path, sample: Sample, trend: str, sums: np.ndarray) -> None:
+    kernels.whiten(steps, path.lags, trend == "ct")
+    if sample.counted:
+        # Filtering a spell's move seldom changes its sign, so the move itself stands for Z.
+        by_size = bool(path.lags) or trend == "ct" or sample.unequal_boundaries
+        kernels.add_spells(steps, path.boundary, by_size, sums)
+    else:
+        kernels.add_crossings(steps, path.boundary, sums)
+
+
+def _coins(sample: Sample) -> np.ndarray:
+    """Say which toss of the coin gives each date its sign.
+
+    Spells of different series overlap without ending together, so records share a sign within
+    blocks of dates that are longer than a spell.
+    """
+    if not sample.counted:
+        return np.arange(len(sample.calendar))
+    dates = len(sample.calendar)
+    spell = pd.Series([(p.dates[-1] - p.dates[0]) / len(p.steps) for p in sample.paths]).median()
+    return (np.arange(dates) / max(1.0, _SPELLS_PER_BLOCK * spell)).astype(np.int64)
+
+
+def _stable(coefficients: np.ndarray) -> np.ndarray:
+    """Shrink a filter whose increments would themselves explode, which the null rules out."""
+    if np.abs(coefficients).sum() < _LARGEST_ROOT:
+        return coefficients
+    largest = np.abs(np.roots(np.concatenate([[1.0], -coefficients]))).max()
+    shrink = min(1.0, _LARGEST_ROOT / largest)
+    return coefficients * shrink ** np.arange(1, len(coefficients) + 1)
+
+
+def _ratio(sums: np.ndarray, without_crossings: float) -> np.ndarray:
+    pull, weight = sums
+    ratio = np.full(len(pull), without_crossings)
+    return np.divide(pull, np.sqrt(weight), out=ratio, where=weight > 0)
