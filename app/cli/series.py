@@ -1,0 +1,37 @@
+"""The step that `crossings test` and `crossings half-life` share: from a file to its series."""
+
+from dataclasses import asdict
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+import typer
+
+from ..datastore.reading import ReadOptions, read_series
+from ..engine.errors import InputError
+from ..engine.series import as_panel
+
+SeriesFile = Annotated[str, typer.Argument(help="A file with one series or several.")]
+Columns = Annotated[
+    list[str] | None, typer.Option("--column", help="Use only this column; may be repeated.")
+]
+Log = Annotated[bool, typer.Option("--log", help="Take logarithms first, as prices need.")]
+
+
+def load_series(
+    file: str, columns: list[str] | None, log: bool, reading: ReadOptions
+) -> pd.DataFrame:
+    """Return a column for each series in `file`, or for each of `columns`."""
+    wanted = list(dict.fromkeys(columns or [])) or [None]
+    parts = [read_series(file, column=column, **asdict(reading)) for column in wanted]
+    panel = as_panel(parts[0] if len(parts) == 1 else pd.concat(parts, axis=1), file)
+    if not log:
+        return panel
+    if (unusable := np.argwhere(panel.to_numpy() <= 0)).size:
+        row, column = unusable[0]
+        value = panel.iat[row, column]
+        raise InputError(
+            f"--log needs positive values, but {panel.columns[column]!r} in {file} is {value:g} at "
+            f"{panel.index[row]}. Leave out --log, or, if that marks a gap, add --missing={value:g}."
+        )
+    return np.log(panel)
