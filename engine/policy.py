@@ -88,11 +88,16 @@ def dates_unpriced(context: Context) -> np.ndarray:
     return priced.max() - priced
 
 
+def watched_prices(context: Context) -> tuple[np.ndarray, np.ndarray]:
+    """Return the latest prices, and by what splits and dividends divided them during the watch."""
+    return context._assets["price"], context._assets["watch_scale"]
+
+
 @dataclass(frozen=True)
 class Watch:
     """Calls the strategy when a weighted sum of prices, or of their logs, leaves a corridor."""
 
-    weights: Weights
+    weights: Weights | np.ndarray
     lower: float = -np.inf
     upper: float = np.inf
     _: KW_ONLY

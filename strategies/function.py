@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from ..engine.errors import InputError
 from ..engine.policy import Context, Decision, Policy, Weights
 from ..engine.triggers import Trigger, as_trigger
-from .window import checked_symbols, require_count, wait_for_history
+from .window import checked_symbols, require_count, require_flag, wait_for_history
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class Strategy(Policy):
     ----------
     weights : callable
         Takes a `Context` and returns ``{symbol: weight}`` or a Series; symbols left out are sold.
-        For a single series, a number will do.
+        An array is in the order of ``context.symbols``. For a single series, a number will do.
     rebalance : WeightBand, ValueBoundary, Every, On, or several joined with ``|``
     symbols : sequence of str, optional
         The symbols to read; by default all.
@@ -44,6 +44,7 @@ class Strategy(Policy):
                 "use ConstantMix."
             )
         object.__setattr__(self, "symbols", checked_symbols(self.symbols))
+        require_flag("daily", self.daily)
         require_count("warmup", self.warmup, 0)
         if self.lookback is not None:
             require_count("lookback", self.lookback, max(self.warmup, 1))

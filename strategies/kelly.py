@@ -10,7 +10,7 @@ from ..engine.calendar import as_dated, on_clock, timestamp
 from ..engine.errors import InputError, require_number
 from ..engine.policy import Context
 from ..engine.triggers import Trigger
-from .window import YEAR, RollingPolicy, Window, checked_symbols, require_count
+from .window import YEAR, RollingPolicy, Window, checked_symbols, require_count, require_flag
 
 _LEAST_VOLATILITY = 1e-10
 _LEAST_EIGENVALUE = 1e-10  # of the correlation matrix
@@ -56,8 +56,7 @@ class RollingKelly(RollingPolicy):
         require_count("lookback", self.lookback, 2)
         require_number("fraction", self.fraction, above=0)
         require_number("max_leverage", self.max_leverage, above=0)
-        if not isinstance(self.long_only, bool):
-            raise InputError(f"long_only={self.long_only!r} must be True or False.")
+        require_flag("long_only", self.long_only)
         self.trigger()
 
     def traded_symbols(self) -> tuple[str, ...] | None:

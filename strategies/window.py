@@ -82,7 +82,11 @@ def has_calendar(trigger: Trigger) -> bool:
 
 def wait_for_history(context: Context, rows: int, daily: bool) -> Decision | None:
     """Return a decision to hold until the history has `rows` rows, or None if it has them."""
-    missing = rows - len(past(context)[0])
+    return wait_for_rows(context, rows - len(past(context)[0]), daily)
+
+
+def wait_for_rows(context: Context, missing: int, daily: bool) -> Decision | None:
+    """Return a decision to hold until the history has gained `missing` rows, or None for none."""
     if missing <= 0:
         return None
     # A daily history gains at most one row a date, so that midnight is never too late.
@@ -105,6 +109,12 @@ def checked_symbols(symbols: object) -> tuple[str, ...] | None:
     if not names or len(set(names)) < len(names):
         raise InputError(f"symbols={symbols!r} must list one or more symbols, each once.")
     return names
+
+
+def require_flag(argument: str, given: object) -> None:
+    """Raise `InputError` unless `given` is True or False."""
+    if not isinstance(given, bool | np.bool_):
+        raise InputError(f"{argument}={given!r} must be True or False.")
 
 
 def require_count(argument: str, given: object, least: int) -> None:
