@@ -1,0 +1,99 @@
+"""The record of each batch: when it ran, and what became of each portfolio."""
+
+import json
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import pandas as pd
+import sqlalchemy as sa
+
+from ...engine.errors import InputError
+from .catalog import Catalog
+from .schema import as_json, batches, now, outcomes
+
+_OUTCOME_COLUMNS = ("name", "status", "run_id", "error")
+
+
+def start_batch(catalog: Catalog, file: str | None = None) -> int:
+    """Record that a batch has begun and return its number. If killed, it stays unfinished."""
+    with catalog.writing() as (connection, _):
+        batch_id = (connection.scalar(sa.func.max(batches.c.batch_id).select()) or 0) + 1
+        row = {"batch_id": batch_id, "file": _storable(file), "started_at": now()}
+        connection.execute(batches.insert(), row)
+    return batch_id
+
+
+def finish_batch(
+    catalog: Catalog,
+    batch_id: int,
+    outcomes: Sequence[Mapping[str, Any]],
+    details: Mapping[str, Any] | None = None,
+) -> None:
+    """Record each portfolio's outcome. One with an ``error`` counts as a failure."""
+    rows = [_outcome_row(batch_id, position, one) for position, one in enumerate(outcomes)]
+    totals = {"portfolios": len(rows), "failures": sum(bool(row["error"]) for row in rows)}
+    finish = batches.update().where(batches.c.batch_id == batch_id)
+    with catalog.writing() as (connection, _):
+        connection.execute(
+            finish.values(finished_at=now(), details=as_json(details or {}), **totals)
+        )
+        _insert_outcomes(connection, rows)
+
+
+def _insert_outcomes(connection: sa.Connection, rows: list[dict[str, Any]]) -> None:
+    if rows:
+        connection.execute(outcomes.insert(), rows)
+
+
+def _outcome_row(batch_id: int, position: int, outcome: Mapping[str, Any]) -> dict[str, Any]:
+    details = {key: value for key, value in outcome.items() if key not in _OUTCOME_COLUMNS}
+    columns = {key: _storable(outcome.get(key)) for key in _OUTCOME_COLUMNS}
+    return {"batch_id": batch_id, "position": position, **columns, "details": as_json(details)}
+
+
+def _storable(text: object) -> str | None:
+    """An error may quote any bytes, and PostgreSQL refuses some."""
+    if text is None:
+        return None
+    return str(text).replace("\0", "\\0").encode(errors="backslashreplace").decode()
+
+
+def batches_frame(connection: sa.Connection) -> pd.DataFrame:
+    """Return a row per batch, with its details as further columns."""
+    rows = connection.execute(batches.select().order_by(batches.c.batch_id))
+    frame = _with_details(rows, [name for name in batches.c.keys() if name != "details"])  # noqa: SIM118
+    kinds = {"batch_id": "int64", "portfolios": "Int64", "failures": "Int64"}
+    return frame.astype(kinds | dict.fromkeys(("started_at", "finished_at"), "M8[us]"))
+
+
+def outcomes_frame(connection: sa.Connection, batch_id: int | None = None) -> pd.DataFrame:
+    """Return a row per portfolio of one batch or of all, with its details as further columns."""
+    chosen = outcomes.select().order_by(*outcomes.c["batch_id", "position"])
+    if batch_id is not None:
+        chosen = chosen.where(outcomes.c.batch_id == batch_id)
+    frame = _with_details(connection.execute(chosen), ["batch_id", *_OUTCOME_COLUMNS])
+    return frame.astype({"batch_id": "int64"})
+
+
+def find_batch(connection: sa.Connection, batch_id: int | None) -> int:
+    """Check that a batch exists; None stands for the latest that finished."""
+    found = sa.func.max(batches.c.batch_id).select()
+    if batch_id is None:
+        number = connection.scalar(found.where(batches.c.finished_at.is_not(None)))
+    elif isinstance(batch_id, Integral):
+        number = connection.scalar(found.where(batches.c.batch_id == int(batch_id)))
+    else:
+        number = None
+    if number is None:
+        wanted = "finished batch" if batch_id is None else f"batch {batch_id!r}"
+        raise InputError(f"The store has no {wanted}; batches() lists them.")
+    return number
+
+
+def _with_details(result: sa.Result, columns: list[str]) -> pd.DataFrame:
+    rows = [
+        {name: row[name] for name in columns} | json.loads(row["details"] or "{}")
+        for row in result.mappings()
+    ]
+    return pd.DataFrame(rows, columns=None if rows else columns)

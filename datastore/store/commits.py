@@ -1,0 +1,105 @@
+"""The second half of a save: one transaction that makes staged runs visible."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from .catalog import Catalog, in_groups
+from .errors import StoreError
+from .files import File, discard
+from .folder import Folder
+from .schema import files, now, runs
+from .staging import Staged
+
+
+def commit(
+    catalog: Catalog, folder: Folder, staged: Sequence[Staged], *, guarded: bool = True
+) -> list[str]:
+    """Make staged runs current, all together or not at all.
+
+    Parameters
+    ----------
+    catalog : Catalog
+    folder : Folder
+    staged : sequence of Staged
+    guarded : bool
+        Leave out any run whose name has been written since it was planned. Appending is always
+        guarded.
+
+    Returns
+    -------
+    list of str
+        The names left out. Their files are removed.
+    """
+    if not staged:
+        return []
+    if len({run.name for run in staged}) < len(staged):
+        raise ValueError("One commit cannot hold two runs of the same name.")
+    # If this fails the files stay: a commit whose answer was lost may yet have happened.
+    with catalog.writing() as (connection, revision):
+        current = _current(connection, [run.name for run in staged])
+        won, lost = [], []
+        for run in staged:
+            is_stale = (guarded or run.appends) and current.get(run.name) != run.earlier
+            (lost if is_stale else won).append(run)
+        _require_files(folder, [file for run in won for file in run.files])
+        unused = _drop_benchmarks(connection, [run.run_id for run in won if run.appends])
+        _record(connection, won, revision)
+        unused += _unlisted(connection, [file for run in lost for file in run.files])
+    discard(folder, unused)
+    return [run.name for run in lost]
+
+
+def _current(connection: sa.Connection, names: list[str]) -> dict[str, tuple[str, int]]:
+    heads = sa.select(runs.c["name", "run_id", "revision"]).where(runs.c.is_current)
+    return {
+        row.name: (row.run_id, row.revision)
+        for group in in_groups(names)
+        for row in connection.execute(heads.where(runs.c.name.in_(group)))
+    }
+
+
+def _require_files(folder: Folder, written: list[File]) -> None:
+    """Pruning takes the same lock, so a file that is here now is still here once it is listed."""
+    paths = [file.path for file in written]
+    for file, size in zip(written, folder.sizes(paths), strict=True):
+        if size != file.byte_count:
+            raise StoreError(
+                f"{file.path} is not in {folder} as it was written, so nothing was committed. "
+                "Either it was pruned meanwhile, or the workers do not share this folder."
+            )
+    folder.settle(paths)
+
+
+def _drop_benchmarks(connection: sa.Connection, run_ids: list[str]) -> list[File]:
+    dropped: list[File] = []
+    for group in in_groups(run_ids):
+        where = files.c.run_id.in_(group) & (files.c.table_name == "benchmark")
+        dropped += map(File._make, connection.execute(files.select().where(where)))
+        connection.execute(files.delete().where(where))
+    return dropped
+
+
+def _record(connection: sa.Connection, staged: list[Staged], revision: int) -> None:
+    stamp = {"revision": revision, "updated_at": now()}
+    if new := [run for run in staged if not run.appends]:
+        for names in in_groups([run.name for run in new]):
+            replaced = runs.c.name.in_(names) & runs.c.is_current
+            connection.execute(runs.update().where(replaced).values(is_current=False))
+        first = stamp | {"is_current": True, "created_at": stamp["updated_at"]}
+        rows = [run.columns | first | {"run_id": run.run_id, "name": run.name} for run in new]
+        connection.execute(runs.insert(), rows)
+    if rows := [run.columns | stamp | {"extended": run.run_id} for run in staged if run.appends]:
+        connection.execute(runs.update().where(runs.c.run_id == sa.bindparam("extended")), rows)
+    if rows := [file._asdict() for run in staged for file in run.files]:
+        connection.execute(files.insert(), rows)
+
+
+def _unlisted(connection: sa.Connection, written: list[File]) -> list[File]:
+    """A run offered twice loses to itself, and its files must not go with it."""
+    listed = {
+        path
+        for group in in_groups([file.path for file in written])
+        for path in connection.scalars(sa.select(files.c.path).where(files.c.path.in_(group)))
+    }
+    return [file for file in written if file.path not in listed]

@@ -1,0 +1,151 @@
+"""Turns the engine's log, or a crossing record, into the stored columns and back.
+
+Codes become names on the way in, so a file's meaning never depends on the release that wrote it.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...engine.kernel.layout import CASH_FLOW, CROSSING, EQUITY, REASONS, TRADE, Log
+from ...engine.prices import time_index
+from ...engine.record import COLUMNS
+from ...engine.tables import PORTFOLIO
+from .errors import StoreError
+from .layout import HELD, SCHEMAS, schema_of
+
+LOG_ENTRIES = {"equity": EQUITY, "trades": TRADE, "crossings": CROSSING, "flows": CASH_FLOW}
+_STORED_AS = {"asset": "symbol", "elapsed": "elapsed_ns"}
+
+
+@dataclass(frozen=True)
+class Encoder:
+    """Makes the stored tables of one run."""
+
+    name: str
+    run_id: str
+    zone: tzinfo | None
+    symbols: tuple[str, ...]
+
+    def entries(self, table: str, entries: np.ndarray) -> pa.Table:
+        """Encode entries of the log."""
+        columns: dict[str, Any] = {}
+        for field in entries.dtype.names or ():
+            values = np.ascontiguousarray(entries[field])
+            if (names := _names_behind(field, self.symbols)) is not None:
+                values = pa.array(names, pa.string()).take(pa.array(values, mask=values < 0))
+            columns[_STORED_AS.get(field, field)] = values
+        if table == "trades":
+            columns["value"] = columns["units"] * columns["price"]
+        if table == "crossings":
+            columns |= {"series": PORTFOLIO, "scale": "log"}
+        return self._table(table, columns | self._times(columns["time"]))
+
+    def holdings(self, held: np.ndarray, rows: np.ndarray, equity: np.ndarray) -> pa.Table:
+        """Encode the value held in each asset, taking the times from `equity`."""
+        times = equity["time"][np.searchsorted(equity["row"], rows)]
+        by_symbol = zip(self.symbols, np.ascontiguousarray(held.T), strict=True)
+        columns = {HELD + symbol: values for symbol, values in by_symbol}
+        return self._table("holdings", columns | {"row": rows} | self._times(times))
+
+    def benchmark(self, values: pd.Series) -> pa.Table:
+        """Encode a benchmark's value by date."""
+        dates = values.index.as_unit("ns").asi8
+        return self._table("benchmark", {"time": dates, "value": values.to_numpy(np.float64)})
+
+    def record(self, record: pd.DataFrame) -> pa.Table:
+        """Encode a crossing record."""
+        columns = {name: record[name] for name in COLUMNS}
+        time, elapsed = columns.pop("time"), columns.pop("elapsed")
+        if time.dtype.kind == "M":
+            columns |= self._times(time.dt.as_unit("ns").array.asi8)
+            columns["elapsed_ns"] = elapsed.dt.as_unit("ns").array.asi8
+        else:
+            columns |= {"label": time, "label_elapsed": elapsed}
+        return self._table("crossings", columns)
+
+    def _times(self, times: np.ndarray) -> dict[str, np.ndarray]:
+        utc = {} if self.zone is None else {"utc_time": times}
+        return {"time": wall_clock(times, self.zone), **utc}
+
+    def _table(self, table: str, columns: Mapping[str, Any]) -> pa.Table:
+        schema, count = schema_of(table, self.symbols), len(next(iter(columns.values())))
+        columns = {"name": self.name, "run_id": self.run_id, **columns}
+        arrays = [_column(columns.get(field.name), field.type, count) for field in schema]
+        return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def _column(values: Any, kind: pa.DataType, count: int) -> pa.Array:
+    if values is None:
+        return pa.nulls(count, kind)
+    if isinstance(values, str):
+        return pa.repeat(pa.scalar(values, kind), count)
+    if isinstance(values, pd.Series):
+        return pa.array(values).cast(kind)
+    # NaN is written as null, which SQL's aggregates pass over.
+    return values if isinstance(values, pa.Array) else pa.array(values, kind, from_pandas=True)
+
+
+def wall_clock(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
+    """Return what the zone's clocks showed at each time, in nanoseconds since 1970."""
+    return times if zone in (None, UTC) else time_index(times, zone).tz_localize(None).asi8
+
+
+def plain_rows(rows: pa.Table) -> list[dict[str, Any]]:
+    """Return the few rows that the catalogue keeps as JSON, with times in nanoseconds."""
+    columns = {
+        name: (column.cast(pa.int64()) if name.endswith("time") else column).to_pylist()
+        for name, column in zip(rows.column_names, rows.columns, strict=True)
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def from_plain_rows(table: str, rows: Sequence[Mapping[str, Any]]) -> pa.Table:
+    """Undo `plain_rows`, after a passage through JSON."""
+    finite = [
+        {
+            key: float(value) if _is_infinity(table, key, value) else value
+            for key, value in row.items()
+        }
+        for row in rows
+    ]
+    return pa.Table.from_pylist(finite, SCHEMAS[table])
+
+
+def _is_infinity(table: str, column: str, value: Any) -> bool:
+    return value in ("inf", "-inf") and SCHEMAS[table].field(column).type == pa.float64()
+
+
+def decode_log(tables: Mapping[str, pa.Table], symbols: tuple[str, ...]) -> Log:
+    """Rebuild the engine's log from a run's tables."""
+    holdings = tables["holdings"]
+    return Log(
+        holdings=np.column_stack([holdings[HELD + symbol].to_numpy() for symbol in symbols]),
+        holding_rows=np.array(holdings["row"].to_numpy()),
+        **{name: _decode(tables[name], kind, symbols) for name, kind in LOG_ENTRIES.items()},
+    )
+
+
+def _decode(rows: pa.Table, kind: np.dtype, symbols: tuple[str, ...]) -> np.ndarray:
+    entries = np.empty(len(rows), kind)
+    for field in (kind.names or ()) if len(rows) else ():
+        column = rows[_STORED_AS.get(field, field)]
+        if field == "time":
+            column = (column if rows["utc_time"].null_count else rows["utc_time"]).cast(pa.int64())
+        elif (names := _names_behind(field, symbols)) is not None:
+            codes = pc.index_in(column, pa.array(names, pa.string()))
+            if codes.null_count > column.null_count:
+                raise StoreError(f"A stored {field} is unknown to this release; upgrade crossings.")
+            column = codes.fill_null(-1)
+        entries[field] = column.to_numpy()
+    return entries
+
+
+def _names_behind(field: str, symbols: tuple[str, ...]) -> tuple[str, ...] | None:
+    return {"asset": symbols, "reason": REASONS, "trigger": REASONS}.get(field)

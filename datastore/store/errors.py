@@ -1,0 +1,9 @@
+"""What goes wrong with a store itself, as opposed to the arguments given to it."""
+
+
+class StoreError(OSError):
+    """The catalogue or a file could not be read or written. The last committed state stands."""
+
+
+class MissingFile(StoreError):
+    """A catalogued file is gone: lost, or merged or pruned since the catalogue was read."""

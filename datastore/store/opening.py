@@ -1,0 +1,114 @@
+"""Pairs a folder with its catalogue, creating or upgrading the store where that is needed."""
+
+import secrets
+from pathlib import Path
+from threading import Lock
+from typing import Any
+
+import sqlalchemy as sa
+
+from ...engine.errors import InputError
+from . import schema
+from .catalog import Catalog, require_known_format
+from .folder import MARKER, Folder
+from .layout import FORMAT
+
+CATALOG_FILE = "catalog.sqlite"
+_ALEMBIC_IN_USE = Lock()  # it keeps the running migration in module globals
+
+
+def open_catalog(folder: Folder, url: str | None, create: bool) -> Catalog:
+    """Return the folder's catalogue, checked to be its own and in today's format."""
+    if url is None and not folder.is_local:
+        raise InputError(
+            f"{folder} is on S3, so its catalogue needs a database; give catalog= (--catalog)."
+        )
+    catalog = Catalog(url or sa.URL.create("sqlite", database=folder.full_path(CATALOG_FILE)))
+    if (marker := folder.read_marker()) is not None:
+        require_known_format(marker["format"], folder)
+        if url is None and marker.get("catalog") != CATALOG_FILE:
+            raise InputError(
+                f"The store at {folder} keeps its catalogue in a separate {marker.get('catalog')} "
+                "database; give its URL as catalog= (--catalog)."
+            )
+    state = None
+    if catalog.file is None or catalog.file.exists():
+        with catalog.reading() as connection:
+            state = _state(connection, catalog)
+    if state is None and not create:
+        if marker is not None:
+            _require_no_files(folder, catalog)
+        raise InputError(f"There is no store at {folder}; check the path, or save a run there.")
+    if state is None:
+        state = _create(folder, catalog, CATALOG_FILE if url is None else catalog.backend)
+    marker = _own_marker(folder, catalog, state)
+    if state.format < FORMAT:
+        _upgrade(folder, catalog, marker)
+    return catalog
+
+
+def _state(connection: sa.Connection, catalog: Catalog) -> sa.Row | None:
+    """Return the store's one row, or None if the database has no store yet."""
+    inspector = sa.inspect(connection)
+    tables = set(inspector.get_table_names())
+    if "store" in tables and "store_id" in [c["name"] for c in inspector.get_columns("store")]:
+        state = connection.execute(sa.select(schema.store.c["store_id", "format"])).one()
+        require_known_format(state.format, catalog)
+        return state
+    if taken := tables & {*schema.metadata.tables, "alembic_version"}:
+        raise InputError(
+            f"The database {catalog} already has other tables called {', '.join(sorted(taken))}; "
+            "give the store a database or schema of its own."
+        )
+    return None
+
+
+def _create(folder: Folder, catalog: Catalog, catalog_kind: str) -> sa.Row:
+    folder.make()
+    with catalog.migrating() as connection:
+        if (state := _state(connection, catalog)) is not None:  # another process was quicker
+            return state
+        _require_no_files(folder, catalog)
+        _migrate(connection)
+        identity = {"store_id": secrets.token_hex(16), "format": FORMAT}
+        connection.execute(schema.store.insert().values(**identity, revision=0))
+        # Before the commit: a marker alone is harmless, while a catalogue alone would be refused.
+        folder.write_marker(identity | {"catalog": catalog_kind})
+        return connection.execute(schema.store.select()).one()
+
+
+def _require_no_files(folder: Folder, catalog: Catalog) -> None:
+    """To a new catalogue every file would be a stray, and pruning would delete them all."""
+    if folder.data_files():
+        raise InputError(
+            f"{folder} holds a store's files, but the catalogue {catalog} is missing or empty. "
+            "Give the catalogue they were saved with, or restore it from a backup."
+        )
+
+
+def _own_marker(folder: Folder, catalog: Catalog, state: sa.Row) -> dict[str, Any]:
+    marker = folder.read_marker()
+    if marker is None or marker.get("store_id") != state.store_id:
+        raise InputError(
+            f"The catalogue {catalog} belongs to another folder than {folder}, whose {MARKER} "
+            f"should have store_id {state.store_id}. Each store needs a catalogue of its own."
+        )
+    return marker
+
+
+def _upgrade(folder: Folder, catalog: Catalog, marker: dict[str, Any]) -> None:
+    with catalog.migrating() as connection:
+        connection.execute(schema.store.update().values(format=FORMAT))  # also waits for writers
+        _migrate(connection)
+        folder.write_marker(marker | {"format": FORMAT})
+
+
+def _migrate(connection: sa.Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    scripts = str(Path(__file__).with_name("migrations"))
+    config.set_main_option("script_location", scripts.replace("%", "%%"))
+    with _ALEMBIC_IN_USE:
+        command.upgrade(config, "head")

@@ -1,0 +1,174 @@
+"""Finds runs in the catalogue, and rebuilds them from their files."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import sqlalchemy as sa
+
+from ...engine.errors import InputError, suggest
+from ...engine.logs import new_log
+from ...engine.result import Result, restore_result
+from . import schema
+from .catalog import Catalog, in_groups
+from .encoding import decode_log
+from .files import File, read_files
+from .folder import Folder
+from .layout import SCHEMAS, schema_of
+
+Names = str | Iterable[str] | None
+_BULKY = ("checkpoint", "source", "settings", "notes")
+
+
+@dataclass(eq=False)
+class StoredRun:
+    """A row of the catalogue's runs with its files, as of one moment. See docs/store.md."""
+
+    run_id: str
+    name: str
+    is_current: bool
+    revision: int
+    kind: str
+    clock: str
+    zone: str | None
+    start_time: datetime | None
+    end_time: datetime | None
+    final_value: float | None
+    up: int
+    down: int
+    created_at: datetime
+    updated_at: datetime
+    reason: str | None
+    fingerprint: str | None
+    benchmark: str | None
+    symbols: list[str]
+    metrics: dict[str, Any]
+    statistics: dict[str, dict[str, Any]]
+    open_spells: list[dict[str, Any]]
+    last_equity: list[dict[str, Any]]
+    notes: Any = None
+    settings: Any = None
+    source: Any = None
+    checkpoint: Any = None
+    files: list[File] = field(default_factory=list)
+
+    def files_of(self, table: str) -> list[File]:
+        """Return a table's files in order."""
+        return [file for file in self.files if file.table_name == table]
+
+    def row_count(self, table: str) -> int:
+        """Return how many of a table's rows are in files."""
+        return sum(file.row_count for file in self.files_of(table))
+
+    def read(self, folder: Folder, table: str) -> pa.Table:
+        """Return the rows in a table's files."""
+        return read_files(folder, self.files_of(table), schema_of(table, tuple(self.symbols)))
+
+
+def current_runs(catalog: Catalog, names: Iterable[str]) -> dict[str, StoredRun]:
+    """Return the current run of each name that has one, without reading any file."""
+    with catalog.reading() as connection:
+        conditions = [_named(group) & schema.runs.c.is_current for group in in_groups([*{*names}])]
+        return {run.name: run for where in conditions for run in read_runs(connection, where)}
+
+
+def find_runs(
+    catalog: Catalog,
+    name: Names = None,
+    run_id: str | None = None,
+    *,
+    history: bool = False,
+    tables: Sequence[str] = tuple(SCHEMAS),
+    whole: bool = False,
+) -> list[StoredRun]:
+    """Return the runs that a user asked for, by name and then by age. All names must exist."""
+    names = as_texts("name", name)
+    chosen = sa.true() if history else schema.runs.c.is_current.expression
+    if run_id is not None:
+        chosen = schema.runs.c.run_id == str(run_id)
+    groups = [sa.true()] if names is None else [*map(_named, in_groups(names))]
+    with catalog.reading() as connection:
+        runs = [run for one in groups for run in read_runs(connection, one & chosen, tables, whole)]
+        if run_id is not None and not runs:
+            raise InputError(
+                f"The store has no run {run_id!r}{f' named {name!r}' if names else ''}; "
+                "runs(history=True) lists them."
+            )
+        if missing := sorted({*(names or ())} - {run.name for run in runs}):
+            known = connection.scalars(sa.select(schema.runs.c.name).distinct())
+            hint = suggest(missing[0], known) or " `runs` lists the names."
+            raise InputError(f"The store has no run named {missing[0]!r}.{hint}")
+    return sorted(runs, key=lambda run: (run.name, run.revision))
+
+
+def read_runs(
+    connection: sa.Connection,
+    where: sa.ColumnElement[bool],
+    tables: Sequence[str] = tuple(SCHEMAS),
+    whole: bool = True,
+) -> list[StoredRun]:
+    """Fetch runs with their files of `tables`; only if `whole`, with all it takes to load them."""
+    columns = [column for column in schema.runs.c if whole or column.name not in _BULKY]
+    runs = {}
+    for row in connection.execute(sa.select(*columns).where(where)).mappings():
+        parsed = {key: json.loads(row[key]) for key in schema.JSON_COLUMNS if row.get(key)}
+        runs[row["run_id"]] = StoredRun(**{**row, **parsed})
+    if tables:
+        files = schema.files.c
+        listed = sa.select(*files[File._fields]).join(schema.runs).where(where)
+        listed = listed.where(files.table_name.in_(tables)).order_by(files.position)
+        for file in map(File._make, connection.execute(listed)):
+            runs[file.run_id].files.append(file)
+    return list(runs.values())
+
+
+def load_run(folder: Folder, run: StoredRun) -> Result:
+    """Rebuild a stored backtest whole."""
+    tables = {table: run.read(folder, table) for table in SCHEMAS}
+    benchmark = None
+    if len(rows := tables["benchmark"]):
+        dates = pd.DatetimeIndex(rows["time"].to_numpy(), name="date")
+        benchmark = pd.Series(rows["value"].to_numpy(), dates, name=run.benchmark)
+    return _restore(run, decode_log(tables, tuple(run.symbols)), benchmark)
+
+
+def load_state(run: StoredRun) -> Result:
+    """Rebuild only where a backtest ended: its value, positions and orders, but no past."""
+    log = new_log(len(run.symbols), 0, 0, 0)
+    return _restore(run, log._make(entries[:0] for entries in log), None)
+
+
+def _restore(run: StoredRun, log: Any, benchmark: pd.Series | None) -> Result:
+    return restore_result(
+        log=log,
+        checkpoint=run.checkpoint,
+        settings=run.settings,
+        fingerprint=str(run.fingerprint),
+        input_notes=tuple(run.notes),
+        benchmark=benchmark,
+    )
+
+
+def as_texts(argument: str, given: Names) -> list[str] | None:
+    """Take one text or several as a list without repeats; None means no restriction."""
+    if given is None:
+        return None
+    texts = [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
+    if not all(isinstance(text, str) for text in texts):
+        raise InputError(f"{argument}={given!r} must be text, or a list of texts.")
+    return list(dict.fromkeys(texts))
+
+
+def is_valid_name(name: object) -> bool:
+    """Tell whether every database can keep `name` as it is."""
+    if not isinstance(name, str) or not name.strip() or len(name) > schema.LONGEST_NAME:
+        return False
+    return not any(letter == "\0" or "\ud800" <= letter <= "\udfff" for letter in name)
+
+
+def _named(names: Sequence[str]) -> sa.ColumnElement[bool]:
+    return schema.runs.c.name.in_([name for name in names if is_valid_name(name)])

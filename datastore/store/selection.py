@@ -1,0 +1,114 @@
+"""Reads the rows that a query asks for, as the tables that a `Result` shows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...engine.calendar import as_zone
+from ...engine.errors import InputError, require_choice
+from ...engine.record import COLUMNS, with_open_spells
+from .encoding import from_plain_rows
+from .files import read_files
+from .filters import Filter
+from .folder import Folder
+from .layout import SCHEMAS
+from .runs import StoredRun
+
+PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_TEXT = {pa.string(): pd.StringDtype("pyarrow", na_value=np.nan)}
+
+
+def select(folder: Folder, runs: list[StoredRun], table: str, wanted: Filter) -> pd.DataFrame:
+    """Return the trades or equity of `runs`."""
+    runs = wanted.relevant([run for run in runs if run.kind == "backtest"])
+    return _frame(_joined(table, [_rows(folder, run, table, wanted) for run in runs]), runs)
+
+
+def select_crossings(folder: Folder, runs: list[StoredRun], wanted: Filter) -> pd.DataFrame:
+    """Return the crossing record of `runs`, with the open spells that end within the period."""
+    runs = wanted.relevant(runs)
+    finished = [_rows(folder, run, "crossings", wanted) for run in runs]
+    # An open spell has no direction or trigger yet, so those conditions do not rule it out.
+    in_period = replace(wanted, direction=None, triggers=None)
+    spells = [in_period.apply(run, from_plain_rows("crossings", run.open_spells)) for run in runs]
+    return with_open_spells(_record(finished, runs), _record(spells, runs))
+
+
+def count_by_period(
+    folder: Folder, runs: list[StoredRun], period: str, wanted: Filter
+) -> pd.DataFrame:
+    """Count each series' crossings in every period that its run covers, empty ones included."""
+    require_choice("period", period, PERIODS)
+    counts = [_counts(folder, run, PERIODS[period], wanted) for run in wanted.relevant(runs)]
+    columns = ["name", "run_id", "series", "period", "up", "down", "total"]
+    counts = [one for one in counts if len(one)]
+    return (
+        pd.concat(counts, ignore_index=True)[columns] if counts else pd.DataFrame(columns=columns)
+    )
+
+
+def _counts(folder: Folder, run: StoredRun, frequency: str, wanted: Filter) -> pd.DataFrame:
+    if run.clock != "time":
+        raise InputError(f"{run.name!r} has no dates to count by; choose other runs with name=.")
+    if run.start_time is None:
+        return pd.DataFrame()
+    rows = (
+        _rows(folder, run, "crossings", wanted).select(["series", "time", "direction"]).to_pandas()
+    )
+    start, end = (limit and limit.tz_localize(None) for limit in wanted.period(run))
+    start, end = (
+        max(start or run.start_time, run.start_time),
+        min(end or run.end_time, run.end_time),
+    )
+    periods = pd.period_range(start, end, freq=frequency) if start <= end else []
+    series = [spell["series"] for spell in run.open_spells] + [*rows["series"].unique()]
+    if run.kind == "backtest":
+        series = ["portfolio"]
+    elif wanted.symbols is not None:
+        series = [one for one in series if one in wanted.symbols or one not in run.symbols]
+    cells = pd.MultiIndex.from_product(
+        [[*dict.fromkeys(series)], periods], names=["series", "period"]
+    )
+    if not len(cells):
+        return pd.DataFrame()
+    moves = pd.DataFrame({"up": rows["direction"] > 0, "down": rows["direction"] < 0, "total": 1})
+    counts = moves.groupby([rows["series"], rows["time"].dt.to_period(frequency)]).sum()
+    counts = counts.reindex(cells, fill_value=0).reset_index()
+    return counts.assign(name=run.name, run_id=run.run_id, period=counts["period"].dt.start_time)
+
+
+def _rows(folder: Folder, run: StoredRun, table: str, wanted: Filter) -> pa.Table:
+    rows = read_files(folder, wanted.files(run, table), SCHEMAS[table])
+    if table == "equity":
+        rows = pa.concat_tables([rows, from_plain_rows(table, run.last_equity)])
+    return wanted.apply(run, rows)
+
+
+def _joined(table: str, parts: list[pa.Table]) -> pa.Table:
+    return pa.concat_tables(parts) if parts else SCHEMAS[table].empty_table()
+
+
+def _frame(rows: pa.Table, runs: list[StoredRun]) -> pd.DataFrame:
+    """Show times in the runs' zone; in UTC if zones differ; by wall clock if some run has none."""
+    frame = rows.to_pandas(types_mapper=_TEXT.get, use_threads=False)
+    instants, zones = frame.pop("utc_time"), {run.zone for run in runs if run.clock == "time"}
+    if zones and None not in zones:
+        frame["time"] = instants.dt.tz_convert(as_zone(zones.pop() if len(zones) == 1 else "UTC"))
+    return frame
+
+
+def _record(parts: list[pa.Table], runs: list[StoredRun]) -> pd.DataFrame:
+    rows, clocks = _joined("crossings", parts), {run.clock for run in runs}
+    place = rows.schema.get_field_index("elapsed_ns")
+    frame = _frame(rows.set_column(place, "elapsed", rows[place].cast(pa.duration("ns"))), runs)
+    columns = ["name", "run_id", *COLUMNS]
+    if clocks and "time" not in clocks:
+        kind = np.int64 if clocks == {"integer"} else np.float64
+        frame["time"], frame["elapsed"] = (
+            frame[c].astype(kind) for c in ("label", "label_elapsed")
+        )
+    elif len(clocks) > 1:
+        columns += ["label", "label_elapsed"]
+    return frame[columns]

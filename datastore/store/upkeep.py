@@ -1,0 +1,219 @@
+"""Checks a store, merges its small files, and removes what is no longer wanted."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+import sqlalchemy as sa
+
+from ...engine.display import ShownAsSummary, Summary
+from ...engine.errors import InputError
+from . import schema
+from .catalog import Catalog, in_groups
+from .errors import MissingFile, StoreError
+from .files import File, discard, read_file, read_files, removed_on_failure, write_files
+from .folder import Folder
+from .layout import MOST_ROWS_PER_FILE, SCHEMAS, schema_of
+from .runs import StoredRun, find_runs, load_run, read_runs
+
+
+@dataclass(frozen=True, repr=False)
+class Upkeep(ShownAsSummary):
+    """What `verify`, `compact` or `prune` found or did.
+
+    Attributes
+    ----------
+    heading : str
+    counts : dict
+        Numbers of runs, files and bytes, by description.
+    problems : tuple of str
+        What is wrong with the store, a sentence each.
+    """
+
+    heading: str
+    counts: dict[str, int]
+    problems: tuple[str, ...] = ()
+
+    @property
+    def ok(self) -> bool:
+        """Whether nothing is wrong."""
+        return not self.problems
+
+    def summary(self) -> Summary:
+        """Return the counts and problems as readable text."""
+        rows = [(key.replace("_", " ").capitalize(), f"{n:,}") for key, n in self.counts.items()]
+        return Summary(self.heading, rows, self.problems)
+
+
+def verify(catalog: Catalog, folder: Folder) -> Upkeep:
+    """Read every file of every run, and compare it with the catalogue."""
+    on_disk, problems = folder.data_files(), []
+    runs = find_runs(catalog, history=True)
+    for run in runs:
+        problems += [f"{run.name!r}, run {run.run_id}: {p}" for p in _recheck(catalog, folder, run)]
+    for name, versions in _by_name(runs).items():
+        if (current := sum(run.is_current for run in versions)) != 1:
+            problems.append(f"{name!r} has {current} current runs; save it again.")
+    files = [file for run in runs for file in run.files]
+    counts = {
+        "runs": len(runs),
+        "files": len(files),
+        "bytes": sum(file.byte_count for file in files),
+        "stray_files": len(on_disk.keys() - {file.path for file in files}),
+    }
+    return Upkeep(f"{folder} is {'damaged' if problems else 'sound'}", counts, tuple(problems))
+
+
+def _recheck(catalog: Catalog, folder: Folder, run: StoredRun) -> list[str]:
+    """Check a run; if it fails while another process is changing its files, check it again."""
+    checked, problems = None, []
+    while True:
+        with catalog.reading() as connection:
+            found = read_runs(connection, schema.runs.c.run_id == run.run_id)
+        if not found:
+            return []
+        if found[0].files == checked:
+            return problems
+        checked = found[0].files
+        if not (problems := [*_problems(folder, found[0])]):
+            return []
+
+
+def _problems(folder: Folder, run: StoredRun) -> Iterator[str]:
+    is_whole = True
+    for table in SCHEMAS:
+        files = run.files_of(table)
+        starts = [*accumulate((file.row_count for file in files), initial=0)][:-1]
+        if starts != [file.position for file in files]:
+            is_whole = False
+            yield f"the catalogue has lost a file of its {table}."
+        for file in files:
+            try:
+                if len(read_file(folder, file)) != file.row_count:
+                    raise StoreError(f"{file.path} has other rows than the catalogue says.")
+            except OSError as error:
+                is_whole = False
+                yield str(error)
+    if is_whole and (stored := run.row_count("crossings")) < run.up + run.down:
+        yield f"it counts {run.up + run.down:,} crossings, but its files hold {stored:,}."
+    elif is_whole and run.kind == "backtest":
+        try:
+            load_run(folder, run).summary()
+        except Exception as error:  # whatever stops a run from opening is a finding
+            yield f"it does not open: {error}"
+
+
+def compact(catalog: Catalog, folder: Folder) -> Upkeep:
+    """Merge each run's consecutive small files. Readers and writers may carry on meanwhile."""
+    merged = written = 0
+    problems = []
+    for run in find_runs(catalog, history=True):
+        groups = [group for table in SCHEMAS for group in _mergeable(run.files_of(table))]
+        old = [file for group in groups for file in group]
+        try:
+            if groups and _swap(catalog, folder, old, _merge(folder, run, groups)):
+                merged, written = merged + len(old), written + len(groups)
+        except StoreError as error:
+            with catalog.reading() as connection:
+                if not isinstance(error, MissingFile) or _all_listed(connection, old):
+                    problems.append(f"{run.name!r} was left as it is: {error}")
+    counts = {"files_merged": merged, "files_written": written}
+    return Upkeep(f"Compacted {folder}", counts, tuple(problems))
+
+
+def _mergeable(files: list[File]) -> list[list[File]]:
+    groups: list[list[File]] = []
+    for file in files:
+        if groups and file.position + file.row_count - groups[-1][0].position <= MOST_ROWS_PER_FILE:
+            groups[-1].append(file)
+        else:
+            groups.append([file])
+    return [group for group in groups if len(group) > 1]
+
+
+def _merge(folder: Folder, run: StoredRun, groups: list[list[File]]) -> list[File]:
+    with removed_on_failure(folder) as written:
+        for group in groups:
+            table, position = group[0].table_name, group[0].position
+            rows = read_files(folder, group, schema_of(table, tuple(run.symbols))).combine_chunks()
+            written += write_files(folder, run.run_id, table, rows, position)
+    return written
+
+
+def _swap(catalog: Catalog, folder: Folder, old: list[File], new: list[File]) -> bool:
+    """List `new` in place of `old`, unless another process has removed one of either."""
+    paths = [file.path for file in new]
+    with catalog.writing() as (connection, _):
+        if swapped := _all_listed(connection, old) and None not in folder.sizes(paths):
+            folder.settle(paths)
+            for group in in_groups([file.path for file in old]):
+                connection.execute(schema.files.delete().where(schema.files.c.path.in_(group)))
+            connection.execute(schema.files.insert(), [file._asdict() for file in new])
+    discard(folder, old if swapped else new)
+    return swapped
+
+
+def _all_listed(connection: sa.Connection, files: list[File]) -> bool:
+    own = sa.select(schema.files.c.path).where(schema.files.c.run_id == files[0].run_id)
+    return {file.path for file in files} <= set(connection.scalars(own))
+
+
+def prune(
+    catalog: Catalog, folder: Folder, keep: int | None, stray_hours: float, dry_run: bool
+) -> Upkeep:
+    """Remove stray files of some age, and all but `keep` of each name's earlier runs."""
+    cutoff = time.time() - 3600 * stray_hours
+    on_disk, unwanted = folder.data_files(), []
+    if keep is not None:
+        for versions in _by_name(find_runs(catalog, history=True)).values():
+            unwanted += [run for run in reversed(versions) if not run.is_current][keep:]
+    with catalog.writing() as (connection, _):
+        listed = set(connection.scalars(sa.select(schema.files.c.path)))
+        strays = {path: info for path, info in on_disk.items() if path not in listed}
+        old = {path: info for path, info in strays.items() if info.mtime_ns <= cutoff * 1e9}
+        files = [file for run in unwanted for file in run.files]
+        if dry_run:
+            connection.rollback()
+        else:
+            folder.delete(old)  # under the lock, so that none is committed as it goes
+            files = _forget(connection, [run.run_id for run in unwanted])
+    if not dry_run:
+        folder.delete(file.path for file in files)
+    counts = {
+        "earlier_runs": len(unwanted),
+        "stray_files": len(old),
+        "bytes": sum(file.byte_count for file in files) + sum(info.size for info in old.values()),
+        "recent_strays_left": len(strays) - len(old),
+    }
+    return Upkeep(f"{'Would remove' if dry_run else 'Removed'} from {folder}", counts)
+
+
+def delete(catalog: Catalog, folder: Folder, name: str) -> None:
+    """Remove a name with all its runs."""
+    if not isinstance(name, str):
+        raise InputError(f"name={name!r} must be the name of one run.")
+    find_runs(catalog, name, tables=())
+    with catalog.writing() as (connection, _):
+        own = sa.select(schema.runs.c.run_id).where(schema.runs.c.name == name)
+        files = _forget(connection, list(connection.scalars(own)))
+    folder.delete(file.path for file in files)
+
+
+def _forget(connection: sa.Connection, run_ids: list[str]) -> list[File]:
+    """Take runs out of the catalogue, and return the files to delete once that is committed."""
+    files: list[File] = []
+    for group in in_groups(run_ids):
+        own = schema.files.c.run_id.in_(group)
+        files += map(File._make, connection.execute(schema.files.select().where(own)))
+        connection.execute(schema.files.delete().where(own))
+        connection.execute(schema.runs.delete().where(schema.runs.c.run_id.in_(group)))
+    return files
+
+
+def _by_name(runs: list[StoredRun]) -> dict[str, list[StoredRun]]:
+    by_name = defaultdict(list)
+    for run in runs:
+        by_name[run.name].append(run)
+    return by_name
