@@ -50,7 +50,7 @@ def vectorbt_band(close, weights, bands, fee):
     """Return the final value of each portfolio.
 
     With a DataFrame, `weights` has one entry per column and `bands` is one number: a single
-    portfolio. With a Series, `weights` and `bands` are numbers or arrays of pairs, a portfolio each.
+    portfolio. With a Series, they are numbers or equal arrays, with a portfolio for each pair.
     """
     weights, bands = np.atleast_1d(weights).astype(float), np.atleast_1d(bands).astype(float)
     together = isinstance(close, pd.DataFrame)

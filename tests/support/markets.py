@@ -1,0 +1,48 @@
+"""Small made-up markets, and a comparison of whole results."""
+
+import numpy as np
+import pandas as pd
+
+import crossings as cx
+from crossings.engine.chunk import Chunk
+
+TABLES = ("equity", "cash", "weights", "trades", "crossings", "open_spell", "flows", "positions")
+
+
+def daily(*prices, name="A", start="2024-01-01"):
+    return pd.Series(prices, pd.date_range(start, periods=len(prices)), name=name, dtype=float)
+
+
+def random_prices(seed, rows=200, assets=2, volatility=0.02, spacing="1D"):
+    """Random walks at uneven times that average `spacing` apart."""
+    random = np.random.default_rng(seed)
+    waits = pd.to_timedelta(random.uniform(0.1, 1.9, rows).cumsum() * pd.Timedelta(spacing).value)
+    times = pd.Timestamp("2023-12-30 22:00") + waits.round("us")
+    walks = random.normal(0, volatility, (rows, assets)).cumsum(axis=0)
+    return pd.DataFrame(100 * np.exp(walks), times, list("ABCDEFGH"[:assets]))
+
+
+def random_bars(close, seed, volatility=0.01):
+    """Return the frames of bars that end at `close`, by field."""
+    random = np.random.default_rng(seed)
+    gap, above, below = np.exp(random.normal(0, volatility, (3, *close.shape)))
+    opens = close.shift().fillna(close) * gap
+    high = np.maximum(opens, close) * np.maximum(above, 1)
+    low = np.minimum(opens, close) * np.minimum(below, 1)
+    return {"close": close, "open": opens, "high": high, "low": low}
+
+
+def as_ticks(wide):
+    """The same prices as one stream with an entry per price."""
+    rows, columns = np.nonzero(wide.notna().to_numpy())
+    times = wide.index.asi8.view(f"M8[{wide.index.unit}]")
+    chunk = Chunk(times[rows], wide.to_numpy()[rows, columns], columns.astype(np.int32))
+    return cx.Prices(chunk, tuple(wide.columns), wide.index.tz)
+
+
+def assert_identical(left, right):
+    """Every record and the final state are the same, to the last bit."""
+    for table in TABLES:
+        ours, theirs = (pd.DataFrame(getattr(result, table)) for result in (left, right))
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True, obj=table)
+    assert left.checkpoint == right.checkpoint

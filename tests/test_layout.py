@@ -1,0 +1,58 @@
+"""The libraries import only downward, and every package is installed."""
+
+import ast
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+MAY_IMPORT = {
+    "engine": set(),
+    "stats": {"engine"},
+    "strategies": {"engine", "stats"},
+    "datastore": {"engine"},
+    "reports": {"engine", "stats"},
+}
+
+
+def libraries_imported(path):
+    """Yield the first name after `crossings.` in each import of ours."""
+    package = ["crossings", *path.relative_to(ROOT).parent.parts]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            level, module = getattr(node, "level", 0), getattr(node, "module", None)
+            stem = package[: len(package) + 1 - level] if level else []
+            for alias in node.names:
+                parts = [*stem, *(module.split(".") if module else []), *alias.name.split(".")]
+                if parts[0] == "crossings":
+                    yield parts[1] if len(parts) > 1 else "app"
+
+
+@pytest.mark.parametrize("library", MAY_IMPORT)
+def test_imports_point_downward(library):
+    for path in (ROOT / library).rglob("*.py"):
+        for_plotting = {"reports"} if path == ROOT / "engine/result.py" else set()
+        allowed = MAY_IMPORT[library] | {library} | for_plotting
+        assert set(libraries_imported(path)) <= allowed, path
+
+
+def test_every_package_is_listed_for_the_wheel():
+    settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+    found = {
+        ".".join(["crossings", *path.parent.relative_to(ROOT).parts]).replace(".app", "")
+        for library in ("app", *MAY_IMPORT)
+        for path in (ROOT / library).rglob("__init__.py")
+    }
+    assert found == set(settings["tool"]["setuptools"]["packages"])
+
+
+def test_a_backtest_loads_no_heavy_library_that_it_does_not_use():
+    script = "import sys, crossings.cli.backtest; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    heavy = {"alembic", "arch", "duckdb", "matplotlib", "openpyxl", "pydantic", "scipy.stats"}
+    assert not heavy & set(loaded.stdout.split())
