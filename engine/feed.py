@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from .calendar import day_starts, timestamp
 from .chunk import Chunk, join_chunks
 from .errors import InputError
+from .jit import kernel
 from .kernel.layout import ACTION, DAY, Feed
 from .ticks import in_row_order, read_only, widen
 
@@ -104,24 +104,17 @@ class Prepared:
             return _NO_PRICES
         return read_only(np.asarray(values, np.float64).ravel(self._order))  # type: ignore[arg-type]
 
-    @cached_property
-    def widest_spread(self) -> float:
-        """The largest distance from a mark to its bid or ask, as a share of the mark."""
-        feed = self.feed
-        if not len(feed.bid):
-            return 0.0
-        with np.errstate(all="ignore"):  # bad closes are reported when the loop reaches them
-            above, below = (
-                np.fmax.reduce(feed.ask / feed.close),
-                np.fmin.reduce(feed.bid / feed.close),
-            )
-        return float(np.fmax.reduce([0.0, above - 1, 1 - below]))
-
     def _check_other_prices(self) -> None:
-        for name, values in self.chunk.fields().items():
-            if name == "close":
-                continue
-            flat = self.flat(values)
+        """Refuse bad values outside the closes, and find the widest spread on the way."""
+        chunk, self.widest_spread = self.chunk, 0.0
+        unchecked = chunk.fields().keys() - {"close"}
+        if chunk.bid is not None:
+            self.widest_spread = _widest_spread(
+                *map(self.flat, (chunk.close, chunk.bid, chunk.ask))
+            )
+            unchecked -= {"bid", "ask"} if self.widest_spread >= 0 else set()
+        for name in sorted(unchecked):
+            flat = self.flat(getattr(chunk, name))
             least, most = np.fmin.reduce(flat), np.fmax.reduce(flat)
             zero_is_bad = name not in ("dividend", "split")
             if least < 0 or (least == 0 and zero_is_bad) or most == np.inf:
@@ -191,3 +184,15 @@ class Prepared:
     def _time(self, tick: int) -> str:
         time = pd.Timestamp(self.chunk.times[tick])
         return str(time if self.zone is None else time.tz_localize(UTC).tz_convert(self.zone))
+
+
+@kernel
+def _widest_spread(close: np.ndarray, bid: np.ndarray, ask: np.ndarray) -> float:
+    """Return the furthest a side is from its mark, as a share of the mark; -1 for a bad quote."""
+    widest, bad = 0.0, False
+    for cell in range(len(close)):
+        bad |= (bid[cell] <= 0) | (ask[cell] <= 0) | (bid[cell] == np.inf) | (ask[cell] == np.inf)
+        gap = max(ask[cell] - close[cell], close[cell] - bid[cell])
+        if gap > widest * close[cell] and close[cell] > 0:
+            widest = gap / close[cell]
+    return -1.0 if bad else widest

@@ -51,22 +51,32 @@ def set_clock(
 
 
 @inlined
-def log_equity(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, notable: bool
-) -> None:
-    """Write down the current row, once. Events and the last rows of dates are `notable`."""
-    if books.recorded:
-        return
+def log_value(books: Record, rules: Record, cursor: Record, log: Log, notable: bool) -> bool:
+    """Write down the current row's value, and tell whether a row of holdings goes with it.
+
+    Events and the last rows of dates are `notable`.
+    """
     books.recorded = 1
     entry = log.equity[cursor.equity]
     entry.row, entry.time, entry.value, entry.cash = books.row, books.time, books.value, books.cash
     cursor.equity += 1
-    if rules.holdings == HOLDINGS_ALWAYS or (rules.holdings == HOLDINGS_DAILY and notable):
-        slot = cursor.holdings
+    with_holdings = rules.holdings == HOLDINGS_ALWAYS or (
+        rules.holdings == HOLDINGS_DAILY and notable
+    )
+    log.holding_rows[cursor.holdings] = books.row
+    cursor.holdings += with_holdings
+    return with_holdings
+
+
+@inlined
+def log_equity(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, notable: bool
+) -> None:
+    """Write down the current row with its holdings, once."""
+    slot = cursor.holdings
+    if not books.recorded and log_value(books, rules, cursor, log, notable):
         for index in range(len(assets)):
             log.holdings[slot, index] = assets[index].units * assets[index].price
-        log.holding_rows[slot] = books.row
-        cursor.holdings += 1
 
 
 @inlined

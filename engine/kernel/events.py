@@ -12,6 +12,7 @@ from .layout import (
     FILL_NEXT,
     FLOW,
     MARGIN,
+    NO,
     ROUNDING,
     RUIN,
     RUINED,
@@ -122,7 +123,7 @@ def catch_up(
     """Trade the assets that had no price when their turn came. It finishes an earlier event."""
     before = books.value
     trade_to(books, rules, assets, cursor, trades, OWED, 1.0, 0.0, CATCH_UP)
-    update_owed(books, rules, assets, OWED, False)
+    update_owed(books, rules, assets, OWED, NO)
     books.reference *= books.value / before
 
 
@@ -145,7 +146,8 @@ def force_sale(
         books.margin_calls += 1
     else:
         return
-    _log_crossing(books, rules, assets, cursor, log.crossings, (trigger, -1, -1), observed)
+    cause = (trigger, np.int64(-1), np.int64(-1))
+    _log_crossing(books, rules, assets, cursor, log.crossings, cause, observed)
 
 
 @part

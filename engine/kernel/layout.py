@@ -25,6 +25,7 @@ def codes(count: int) -> list[Any]:
     return list(np.arange(count))
 
 
+YES, NO = np.True_, np.False_  # likewise
 DAY = 86_400_000_000_000
 NEVER = np.iinfo(np.int64).max
 ROUNDING = 1e-12  # relative differences below this are floating-point noise
@@ -89,7 +90,7 @@ RULES = np.dtype(
 CURSOR = np.dtype(
     _fields(
         """tick row_end phase next_phase leg row_crossings bad_cell new_date owed_priced
-        paid_dividend due rate flow action equity holdings trades crossings flows""",
+        all_priced paid_dividend due rate flow action equity holdings trades crossings flows""",
         "accruing",
     ),
     align=True,

@@ -33,6 +33,7 @@ from .layout import (
     RUNNING,
     START,
     TIMER,
+    YES,
     Feed,
     Log,
     Record,
@@ -41,7 +42,7 @@ from .layout import (
     inlined,
     is_fresh,
 )
-from .scan import skip_one_asset, skip_ticks
+from .scan import skip_full_rows, skip_one_asset, skip_ticks
 from .trading import reinvest_dividends, write_off_stale
 
 BEGIN, OPEN, PATH, CLOSE, ACT, END = range(6)  # cursor.phase
@@ -74,9 +75,9 @@ def _skip_quiet_rows(
 ) -> None:
     """Scan ahead, as far as the next thing that the calendar or the data has in store."""
     is_long = len(feed.codes) > 0
-    if not is_long and (len(assets) > 1 or assets[0].priced_row != books.row):
+    if not (is_long or cursor.all_priced):
         return
-    if cursor.tick == 0 or books.row < 0 or books.pending or books.due or books.watching:
+    if cursor.tick == 0 or books.pending or books.due or books.watching:
         return
     end, deadline = len(feed.times), books.wake_time
     if books.wake_row != NEVER:
@@ -93,8 +94,10 @@ def _skip_quiet_rows(
         return
     if is_long:
         skip_ticks(books, rules, assets, cursor, feed, log, end, deadline)
-    else:
+    elif len(assets) == 1:
         skip_one_asset(books, rules, assets, cursor, feed, log, end, deadline)
+    elif books.status == RUNNING:
+        skip_full_rows(books, rules, assets, cursor, feed, log, end, deadline)
 
 
 @inlined
@@ -167,7 +170,7 @@ def _read_prices(
             note_quote(asset, price, feed.bid[cell], feed.ask[cell])
         owed_priced |= asset.owed == AWAITS_PRICE
         priced += 1
-    cursor.owed_priced = owed_priced
+    cursor.owed_priced, cursor.all_priced = owed_priced, priced == len(assets)
     return priced
 
 
@@ -343,6 +346,6 @@ def advance(
 
         if cursor.phase == END:
             if books.eventful:
-                log_equity(books, rules, assets, cursor, log, True)
+                log_equity(books, rules, assets, cursor, log, YES)
             cursor.tick, cursor.phase = cursor.row_end, BEGIN
     return LOG_FULL

@@ -6,10 +6,11 @@ row to the accounting. Its bounds err toward stopping, so they never change a re
 
 import numpy as np
 
-from .books import log_equity, note_priced, note_quote, revalue, set_clock
+from .books import log_equity, log_value, note_priced, note_quote, revalue, set_clock
 from .detection import cost_ceiling
 from .layout import (
     AWAITS_PRICE,
+    NO,
     RUNNING,
     Feed,
     Log,
@@ -51,7 +52,7 @@ def _price_corridor(books: Record, rules: Record, asset: Record) -> tuple[float,
     corridor = _narrow(corridor, cash - caution, units - rules.maintenance_margin * abs(units))
     if rules.has_boundary:
         corridor = _narrow(corridor, books.reference * rules.up_ratio - cash - caution, -units)
-        rate, fixed = cost_ceiling(books, rules, 1)
+        rate, fixed = cost_ceiling(books, rules, np.int64(1))
         spare = cash - fixed - books.reference * rules.down_ratio - caution
         for signed_rate in (rate, -rate):
             constant = spare - signed_rate * target * cash
@@ -80,6 +81,21 @@ def _block_is_quiet(
         in_order = times[tick] >= times[np.uintp(first + offset - 1)]
         quiet &= (low[tick] > floor) & (high[tick] < ceiling) & in_order
     return quiet
+
+
+@part
+def _mark_last_row(books: Record, assets: np.ndarray, feed: Feed, first: int, last: int) -> None:
+    """Bring the assets up to date after a scan of the wide rows from `first` to `last`."""
+    for index in range(len(assets)):
+        asset, column = assets[index], index * feed.asset_stride
+        asset.price = feed.close[column + last * feed.row_stride]
+        asset.priced_row, asset.priced_date, asset.priced_day = books.row, books.dates, books.day
+        for tick in range(last, first - 1 if len(feed.bid) else last, -1):
+            cell = column + tick * feed.row_stride
+            if not np.isnan(feed.bid[cell] + feed.ask[cell]):
+                note_quote(asset, feed.close[cell], feed.bid[cell], feed.ask[cell])
+                break
+    revalue(books, assets)
 
 
 @part
@@ -132,14 +148,65 @@ def skip_one_asset(
         return
     cursor.tick, cursor.equity = tick, entries
     books.row, books.time, books.recorded = row_offset + tick - 1, times[tick - 1] * unit, 0
-    asset.price = close[tick - 1]
-    asset.priced_row, asset.priced_date, asset.priced_day = books.row, books.dates, books.day
-    quoted = tick - 1 if len(feed.bid) else first - 1
-    while quoted >= first and np.isnan(feed.bid[quoted] + feed.ask[quoted]):
-        quoted -= 1
-    if quoted >= first:
-        note_quote(asset, close[quoted], feed.bid[quoted], feed.ask[quoted])
-    revalue(books, assets)
+    _mark_last_row(books, assets, feed, first, tick - 1)
+
+
+@part
+def skip_full_rows(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    log: Log,
+    end: int,
+    deadline: int,
+) -> None:
+    """Advance through rows that price every asset, touching each price once.
+
+    Positions go straight into the log's next free row, which is kept only if the row is recorded.
+    """
+    times, unit, first = feed.times, feed.time_unit, cursor.tick
+    rate, fixed = cost_ceiling(books, rules, len(assets))
+    floor, ceiling = -np.inf, np.inf
+    if rules.has_boundary:
+        floor = books.reference * rules.down_ratio * (1 + _CAUTION) + fixed
+        ceiling = books.reference * rules.up_ratio * (1 - _CAUTION)
+    last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
+    tick = first
+    while tick < end and times[tick - 1] <= times[tick] <= last_time:
+        if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
+            break
+        time = times[tick] * unit
+        if time >= books.record_end:
+            log_equity(books, rules, assets, cursor, log, time >= books.day_end)
+        positions, cell = log.holdings[cursor.holdings], np.uintp(tick * feed.row_stride)
+        held = gross = 0.0
+        quiet = True
+        for index in range(len(assets)):
+            price = feed.close[cell]
+            cell += np.uintp(feed.asset_stride)
+            position = positions[index] = assets[index].units * price
+            held += position
+            gross += abs(position)
+            quiet &= price > 0  # an infinite price shows in the value
+        value = books.cash + held
+        quiet &= (value < ceiling) & (value > rules.maintenance_margin * gross)
+        quiet &= value - rate * (books.target_gross * value + gross) > floor
+        for index in range(len(assets) if rules.has_band else 0):
+            asset = assets[index]
+            quiet &= abs(positions[index] - asset.target * value) <= asset.band * value
+        if not quiet:
+            break
+        if time >= books.record_end:
+            set_clock(books, rules, time, feed.first_day, feed.day_starts)
+        books.row, books.time, books.value, books.recorded = books.row + 1, time, value, 0
+        tick += 1
+        if tick < len(times) and times[tick] * unit >= books.record_end:
+            log_value(books, rules, cursor, log, times[tick] * unit >= books.day_end)
+    if tick > first:
+        cursor.tick = tick
+        _mark_last_row(books, assets, feed, first, tick - 1)
 
 
 @inlined
@@ -216,7 +283,7 @@ def skip_ticks(
             if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
                 break
             revalue(books, assets)
-            log_equity(books, rules, assets, cursor, log, False)
+            log_equity(books, rules, assets, cursor, log, NO)
             set_clock(books, rules, time, feed.first_day, feed.day_starts)
         books.row, books.time, books.recorded = books.row + 1, time, 0
         for cell in range(tick, row_end):

@@ -11,6 +11,7 @@ from .layout import (
     ROUNDING,
     SETTLED,
     WRITE_OFF,
+    YES,
     Record,
     codes,
     inlined,
@@ -230,7 +231,7 @@ def reinvest_dividends(
         if not rules.reinvests or asset.units <= 0 or not is_fresh(books, asset):
             continue
         spent = min((received - rules.fixed_fee) / (1 + asset.fee), received - rules.minimum_fee)
-        units = _in_lots(spent / fill_price(rules, asset, True), asset.lot)
+        units = _in_lots(spent / fill_price(rules, asset, YES), asset.lot)
         if units > 0 and spent >= rules.minimum_trade:
             _trade(books, rules, assets, cursor, trades, index, asset.units + units, DIVIDEND)
     revalue(books, assets)
