@@ -66,8 +66,8 @@ def count_crossings(
     if (high is None) != (low is None):
         raise InputError("Give both high= and low=, or neither.")
     panel = as_panel(data)
-    up = _distances("boundary", boundary, panel.columns)
-    down = up if lower is None else _distances("lower", lower, panel.columns)
+    up = series_distances("boundary", boundary, panel.columns)
+    down = up if lower is None else series_distances("lower", lower, panel.columns)
     closes = panel.to_numpy()
     lows, highs = closes, closes
     if high is not None:
@@ -87,7 +87,8 @@ def count_crossings(
     return _as_record(panel, found, up, down, log)
 
 
-def _distances(argument: str, given: Any, names: pd.Index) -> np.ndarray:
+def series_distances(argument: str, given: Any, names: pd.Index) -> np.ndarray:
+    """Return a checked boundary for each series."""
     try:
         if isinstance(given, Mapping | pd.Series):
             by_name = {str(name): distance for name, distance in given.items()}

@@ -78,7 +78,7 @@ class Prices(ShownAsSummary):
             for name, frame in others.items()
             if frame is not None
         }
-        chunk = Chunk(index.values, _numbers(close, "close"), **fields)
+        chunk = Chunk(index.asi8.view(f"M8[{index.unit}]"), _numbers(close, "close"), **fields)
         return cls(chunk, symbols, index.tz, _view=close.copy(deep=False))
 
     def chunks(

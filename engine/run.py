@@ -1,6 +1,6 @@
 """Drives a simulation through a source of prices."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from datetime import tzinfo
 from functools import partial, reduce
 
@@ -12,6 +12,7 @@ from .describe import describe, differences
 from .errors import InputError
 from .feed import Prepared, fields_for, whole_rows
 from .fingerprint import Fingerprint
+from .kernel.layout import Log
 from .logs import join_logs
 from .policy import Policy
 from .prices import Prices
@@ -48,9 +49,22 @@ def run(
             unhashed.append(prepared)
         else:
             fingerprint = fingerprint.including(prepared)
+
+    # Holding on to the source makes pandas copy before a later edit can reach these arrays.
+    def digest(_held: PriceSource = source) -> str:
+        return str(reduce(Fingerprint.including, unhashed, fingerprint))
+
+    return finished(simulation, logs, source, digest)
+
+
+def finished(
+    simulation: Simulation, logs: Sequence[Log], source: PriceSource, fingerprint: Callable[[], str]
+) -> Result:
+    """Make the result of a simulation that has stepped through all of `source`."""
     if not logs:
         raise InputError(f"{source.label} has no rows; give at least one price.")
-    account = simulation.account
+    account, policy, settings = simulation.account, simulation.policy, simulation.settings
+    symbols, zone = simulation.symbols, simulation.zone
     if (account.assets["priced_row"] < 0).all():
         raise InputError(f"{source.label} has no prices for {', '.join(map(repr, symbols))}.")
     end = timestamp(account.books[0]["time"], zone)
@@ -63,7 +77,7 @@ def run(
         capital=settings.capital,
         settings=partial(describe_run, policy, settings, end),
         checkpoint=simulation.checkpoint,
-        fingerprint=lambda: str(reduce(Fingerprint.including, unhashed, fingerprint)),
+        fingerprint=fingerprint,
     )
 
 

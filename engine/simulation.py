@@ -2,7 +2,6 @@
 
 import copy
 import json
-from collections.abc import Callable
 from datetime import tzinfo
 from numbers import Integral
 from typing import Any
@@ -15,7 +14,7 @@ from .calendar import dated_amounts, on_clock, timestamp, zone_name
 from .errors import InputError, StrategyError
 from .feed import Prepared
 from .flows import flows_between
-from .history import History
+from .history import History, Snapshot
 from .kernel import layout
 from .kernel.detection import WATCH_LEVELS, WATCH_LOGS
 from .kernel.layout import CURSOR, DAY, NEVER, REASONS, Log, Schedule
@@ -181,7 +180,7 @@ class Simulation:
                 f"The strategy's answer at {context.time} is unusable. {error}"
             ) from None
 
-    def _context(self, history: Callable[[], pd.DataFrame]) -> Context:
+    def _context(self, history: Snapshot) -> Context:
         books, assets = self.account.books[0], self.account.assets
         return Context(
             time=timestamp(books["time"], self.zone),
