@@ -1,0 +1,156 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import crossings as cx
+from crossings.stats.halflife import point_half_life
+from crossings.stats.unitroot import bcc_test
+from crossings.strategies.pairs import screen_pairs
+from crossings.strategies.reversion import MeanReversion
+
+ONE_FIT = {"rebalance": cx.On(["2100-01-01"]), "lookback": 300}
+
+
+def dated(logs):
+    return 100 * np.exp(logs.set_axis(pd.date_range("2020-01-01", periods=len(logs))))
+
+
+def reverting(rows, seed=0):
+    return lfilter([1], [1, -0.8], np.random.default_rng(seed).normal(0, 0.005, rows))
+
+
+def pair(rows, seed=0):
+    walk = np.random.default_rng(seed + 1000).normal(0, 0.02, rows).cumsum()
+    return dated(pd.DataFrame({"A": 1.5 * walk + reverting(rows, seed), "B": walk}))
+
+
+def scale_of(spread):
+    recent = spread[-math.ceil(20 * point_half_life(spread)) :]
+    return recent.mean(), recent.std(ddof=1)
+
+
+def along(scores, fill="observed", **options):
+    """Fit once, lead the series through `scores`, and return the result and the side after each."""
+    past = reverting(300)
+    past[-1] = past.mean()
+    mean, deviation = scale_of(past)
+    prices = dated(pd.Series(np.r_[past, mean + deviation * np.array(scores)]))
+    result = cx.backtest(prices, MeanReversion(**ONE_FIT | options), fill=fill)
+    traded_at = (np.log(result.trades["price"] / 100) - mean) / deviation
+    return result, np.sign(result.weights.iloc[300:, 0].round(9)).tolist(), traded_at.tolist()
+
+
+def test_entries_and_exits_are_crossings_of_the_spread():
+    result, sides, _ = along([1.9, 2.1, 0.1, -0.1, -1.9, -2.1, -3.9, 2.5, -0.5])
+    assert sides == [0, -1, -1, 0, 0, 1, 1, -1, 0]
+    assert result.crossings["trigger"].tolist() == ["signal"] * 5
+    assert result.crossings["direction"].tolist() == [1, -1, -1, 1, -1]
+
+
+def test_boundary_fills_trade_exactly_at_the_entry_the_exit_and_the_stop():
+    *_, traded_at = along([2.5, -5.0], fill="boundary", exit=0.5)
+    assert traded_at == pytest.approx([2, 0.5, -2, -4])
+
+
+def test_after_a_stop_it_waits_for_the_next_fit():
+    result, sides, _ = along([-2.5, -4.5, -2.5, 0.0, 2.5, 3.0], rebalance=cx.On(["2020-11-01"]))
+    assert sides == [1, 0, 0, 0, 0, -1]
+    assert (result.memory["counts"]["stops"], result.memory["counts"]["fits"]) == (1, 2)
+
+
+def test_a_gap_beyond_the_stop_opens_no_trade_unless_there_is_no_stop():
+    assert along([4.5, 2.5])[1] == [0, 0]
+    assert along([4.5, 9.0], stop=math.inf, time_stop=math.inf)[1] == [-1, -1]
+
+
+@pytest.mark.parametrize("daily", [True, False])
+def test_the_time_stop_counts_half_lives(daily):
+    half_life = along([0.0])[0].memory["fit"]["half_life"]
+    result, sides, _ = along([2.5] * 30, time_stop=3, daily=daily)
+    held = math.ceil(3 * half_life)
+    assert sides == [-1] * held + [0] * (30 - held)
+    assert result.crossings["trigger"].iloc[-1] == "timer"
+
+
+def test_a_pair_is_fitted_on_the_past_and_held_in_its_hedge_ratio():
+    prices = pair(600)
+    result = cx.backtest(prices, MeanReversion(**ONE_FIT, leverage=2, stop=9, time_stop=50))
+    first, second = np.log(prices[:300].to_numpy().T)
+    ratio, fit = np.polyfit(second, first, 1)[0], result.memory["fit"]
+    assert (fit["mean"], fit["deviation"]) == pytest.approx(scale_of(first - ratio * second))
+    held = result.weights.loc[result.trades["time"].iloc[0]]
+    np.testing.assert_allclose(held * np.sign(held["A"]), 2 * np.array([1, -ratio]) / (1 + ratio))
+    assert result.final_value > result.capital
+
+
+def test_the_gate_is_the_bcc_test_and_for_a_pair_that_of_the_screen():
+    prices, series = pair(300), dated(pd.Series(lfilter([1], [1, -0.6], reverting(300) / 3)))
+    strategy = MeanReversion(lookback=300, draws=999, gate=0.9, stop=99)
+    screened = screen_pairs(prices, draws=999)["pvalue"][0]
+    assert cx.backtest(prices, strategy).memory["fit"]["pvalue"] == screened
+    tested = bcc_test(np.log(series), lags=1).pvalue
+    assert cx.backtest(series, strategy).memory["fit"]["pvalue"] == tested
+
+
+def test_the_gate_keeps_most_random_walks_out():
+    walks = dated(pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (20_000, 2)).cumsum(0)))
+    options = {"rebalance": cx.Every("day", 100), "lookback": 100, "draws": 39}
+    gated, ungated = (
+        cx.backtest(walks, MeanReversion(gate=gate, **options)).memory["counts"]
+        for gate in (0.05, 1)
+    )
+    assert gated["passed"] / gated["fits"] < 0.1 < 0.5 < ungated["passed"] / ungated["fits"]
+
+
+def test_a_split_moves_no_trade():
+    prices, strategy = pair(900), MeanReversion(lookback=300)
+    plain = cx.backtest(prices, strategy)
+    splits = pd.DataFrame(1.0, prices.index, prices.columns)
+    splits.iloc[310::17, 0], splits.iloc[320::45, 1] = 1.5, 2
+    raw = cx.backtest(cx.Prices.from_frames(prices / splits.cumprod(), splits=splits), strategy)
+    assert len(plain.trades) > 30
+    np.testing.assert_allclose(raw.equity, plain.equity)
+
+
+def test_a_stale_price_gives_no_signal():
+    prices = pair(900)
+    prices.loc[prices.index.day == 1, "B"] = np.nan
+    result = cx.backtest(prices, MeanReversion(lookback=300, time_stop=math.inf))
+    opened = result.weights["A"].ne(0).astype(int).diff().ne(0)[1:]
+    assert opened.sum() > 10
+    assert not opened[opened.index.day == 1].any()
+
+
+def test_a_late_listing_delays_the_first_fit_and_copies_are_never_traded():
+    prices = pair(400)
+    prices.iloc[:100, 0] = np.nan
+    assert cx.backtest(prices, MeanReversion(**ONE_FIT)).memory["fitted"] == prices.index[-1].value
+    for other in (2 * prices["B"], 1.0):
+        assert cx.backtest(prices.assign(A=other), MeanReversion(lookback=50, gate=1)).trades.empty
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"symbols": ["A", "B", "C"]},
+        {"symbols": ["A", "A"]},
+        {"rebalance": cx.WeightBand(0.1)},
+        {"lookback": 10},
+        {"exit": 2.0},
+        {"stop": 2.0},
+        {"time_stop": None},
+        {"gate": 0.001},
+        {"gate": 5},
+    ],
+)
+def test_bad_arguments_are_named(options):
+    with pytest.raises(cx.InputError, match=next(iter(options))):
+        MeanReversion(**options)
+
+
+def test_a_universe_needs_its_pair_named():
+    with pytest.raises(cx.InputError, match="screen_pairs"):
+        cx.backtest(pair(50).assign(C=1.0), MeanReversion())
