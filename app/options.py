@@ -7,6 +7,7 @@ from operator import or_
 from pathlib import Path
 from typing import Any
 
+from .datastore.reading import ReadOptions, read_rates, read_series
 from .engine.costs import Costs
 from .engine.errors import InputError
 from .engine.flows import Flows
@@ -57,7 +58,6 @@ class CostOptions:
     fixed_fee: float = option(0.0, "Money added to each trade's commission.")
     minimum_fee: float = option(0.0, "The least commission on a trade.")
     rate: float | str = option(0.0, "Yearly interest as a fraction, or a file of dated rates.")
-    rate_unit: str | None = option(None, "Whether the rate file is in 'percent' or a 'fraction'.")
     borrow_spread: float = option(0.0, "Added to the rate on negative cash.")
     deposit_spread: float = option(0.0, "Taken from the rate on positive cash.")
     short_fee: BySymbol = option(0.0, "Yearly fee on short positions; or by symbol.")
@@ -65,24 +65,22 @@ class CostOptions:
     day_count: int = option(365, "Days in an interest year: 365 or 360.")
     deposit_floor: bool = option(True, "Keep the rate on positive cash from going below zero.")
 
-    def costs(self, folder: Path = Path()) -> Costs:
+    def costs(self, reading: ReadOptions, folder: Path = Path()) -> Costs:
         """Return the costs; a rate file is looked for from `folder`."""
         values = asdict(self)
-        del values["rate_unit"]
         for name in ("fee", "short_fee"):
             values[name] = by_symbol(name, values[name])
-        return Costs(**values | {"rate": self._rate(folder)})
+        return Costs(**values | {"rate": self._rate(reading, folder)})
 
-    def _rate(self, folder: Path) -> Any:
+    def _rate(self, reading: ReadOptions, folder: Path) -> Any:
         try:
             rate = float(self.rate)
         except ValueError:
             if str(self.rate).endswith("%"):
                 raise InputError(f"rate={self.rate!r} must be a fraction: 0.05 is 5%.") from None
-            from .datastore.reading import read_rates
-
-            return read_rates(folder / Path(str(self.rate)).expanduser(), unit=self.rate_unit)
-        _require_together("rate_unit", self.rate_unit, "a rate file", None)
+            path = folder / Path(str(self.rate)).expanduser()
+            return read_rates(path, rate_unit=reading.rate_unit, date_order=reading.date_order)
+        _require_together("rate_unit", reading.rate_unit, "a rate file", None)
         return rate
 
 
@@ -137,8 +135,6 @@ def by_symbol(argument: str, given: BySymbol) -> float | dict[str, float]:
 
 
 def _read_flows(path: Path) -> Any:
-    from .datastore.reading import read_series
-
     amounts = read_series(path)
     if amounts.shape[1] != 1:
         raise InputError(f"{path} has {amounts.shape[1]} columns of numbers; flows need just one.")

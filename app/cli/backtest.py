@@ -40,7 +40,7 @@ def command(
     result = backtest(
         open_prices(prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)),
         ConstantMix(by_symbol("weights", weights), trigger),
-        costs=costs.costs(),
+        costs=costs.costs(reading),
         benchmark=benchmark,
         **run.arguments(),
     )

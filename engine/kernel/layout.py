@@ -2,7 +2,8 @@
 
 Times are nanoseconds since 1970; days are dates in the data's zone, counted from 1970.
 Fields listed as STATE are the whole memory of a run and make up its checkpoint. The others are
-settings, or working space that is rebuilt before it is read.
+settings, or working space that is rebuilt before it is read. Stored checkpoints hold the codes
+below, so new ones go at the end of their lists and none is ever renumbered.
 """
 
 from typing import Any, NamedTuple

@@ -1,0 +1,58 @@
+from .counting import count_crossings, open_spells
+from .distributions import (
+    CountDistribution,
+    CountsByHorizon,
+    DiffusionExit,
+    FirstExit,
+    UpperProbability,
+    brownian_first_exit,
+    count_distribution,
+    counts_by_horizon,
+    diffusion_exit,
+    direct_count_distribution,
+    first_exit,
+    ornstein_uhlenbeck_exit,
+    specification_test,
+    upper_probability,
+)
+from .halflife import (
+    HalfLife,
+    compare_half_lives,
+    find_breaks,
+    half_life,
+    half_lives,
+    recursive_mean_test,
+    rolling_half_life,
+)
+from .result import TestResult
+from .unitroot import bcc_panel_test, bcc_test, prewhiten
+
+__all__ = [
+    "CountDistribution",
+    "CountsByHorizon",
+    "DiffusionExit",
+    "FirstExit",
+    "HalfLife",
+    "TestResult",
+    "UpperProbability",
+    "bcc_panel_test",
+    "bcc_test",
+    "brownian_first_exit",
+    "compare_half_lives",
+    "count_crossings",
+    "count_distribution",
+    "counts_by_horizon",
+    "diffusion_exit",
+    "direct_count_distribution",
+    "find_breaks",
+    "first_exit",
+    "half_life",
+    "half_lives",
+    "open_spells",
+    "ornstein_uhlenbeck_exit",
+    "prewhiten",
+    "recursive_mean_test",
+    "rolling_half_life",
+    "specification_test",
+    "upper_probability",
+]

@@ -1,0 +1,43 @@
+from .choice import (
+    CrossingGrowth,
+    Forecast,
+    PortfolioChoice,
+    break_test,
+    brownian_portfolio,
+    crossing_growth,
+    forecast,
+    optimal_portfolio,
+)
+from .constant import BuyAndHold, ConstantMix
+from .function import Strategy
+from .kelly import RollingKelly
+from .pairs import screen_pairs
+from .research import Overfitting, WalkForward, backtest_overfitting, deflated_sharpe, grid
+from .reversion import MeanReversion
+from .targets import TargetWeights
+from .volatility import InverseVolatility, VolatilityTarget
+
+__all__ = [
+    "BuyAndHold",
+    "ConstantMix",
+    "CrossingGrowth",
+    "Forecast",
+    "InverseVolatility",
+    "MeanReversion",
+    "Overfitting",
+    "PortfolioChoice",
+    "RollingKelly",
+    "Strategy",
+    "TargetWeights",
+    "VolatilityTarget",
+    "WalkForward",
+    "backtest_overfitting",
+    "break_test",
+    "brownian_portfolio",
+    "crossing_growth",
+    "deflated_sharpe",
+    "forecast",
+    "grid",
+    "optimal_portfolio",
+    "screen_pairs",
+]
