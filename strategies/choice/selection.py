@@ -1,0 +1,196 @@
+"""What is asked of a portfolio, and the choice of the best among those tried."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.display import ShownAsSummary, Summary
+from ...engine.errors import InputError, require_number
+from ...engine.result import Result
+from ...engine.triggers import ValueBoundary
+from ..constant import ConstantMix
+from .forecasting import Forecast, checked_level
+from .horizon import Horizon, as_horizon
+
+FIGURES = (
+    "leverage",
+    "boundary",
+    "growth",
+    "certainty_equivalent",
+    "value_at_risk",
+    "frequency",
+    "kelly_ratio",
+)
+Row = dict[str, Any]  # "weights", and any of FIGURES
+
+
+@dataclass(frozen=True)
+class Objective:
+    """Most certainty-equivalent growth, within an optional limit on the value at risk."""
+
+    risk_aversion: float
+    var_limit: float | None
+    level: float
+    horizon: Horizon
+
+    @classmethod
+    def checked(cls, risk_aversion: Any, var_limit: Any, level: Any, horizon: Any) -> "Objective":
+        """Check the arguments of the same names."""
+        aversion = require_number(
+            "risk_aversion", risk_aversion, above=0, hint=" 1 is log utility."
+        )
+        if var_limit is not None:
+            hint = " It is a share of the value: 0.2 allows a loss of 20%."
+            var_limit = require_number("var_limit", var_limit, above=-1, below=1, hint=hint)
+        return cls(aversion, var_limit, checked_level(level), as_horizon(horizon))
+
+    def allows(self, row: Row) -> bool:
+        """Tell whether a candidate survived and is within the limit."""
+        within = self.var_limit is None or row.get("value_at_risk", math.inf) <= self.var_limit
+        return within and row["certainty_equivalent"] > -math.inf
+
+    def merit(self, row: Row) -> tuple[bool, float]:
+        """Rank candidates: any that is allowed beats all that are not."""
+        return self.allows(row), row["certainty_equivalent"]
+
+    def best(self, rows: list[Row]) -> Row:
+        """Return the best candidate, or say why none will do."""
+        best = max(rows, key=self.merit)
+        if self.allows(best):
+            return best
+        if best["certainty_equivalent"] == -math.inf:
+            raise InputError("Every candidate was ruined; try smaller weights.")
+        least = min(row.get("value_at_risk", math.inf) for row in rows)
+        raise InputError(
+            f"No candidate meets var_limit={self.var_limit:g}: the least value at risk is "
+            f"{least:.4f}. Raise the limit, or try smaller weights."
+        )
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class PortfolioChoice(ShownAsSummary):
+    """The best weights and boundary among those tried. Growth is yearly, in logarithms.
+
+    Attributes
+    ----------
+    weights : float or dict
+        One number for a single asset; otherwise by symbol.
+    boundary : float or None
+        For `ValueBoundary`; None if it is best to hold only cash.
+    growth : float
+    certainty_equivalent : float
+        The sure growth that is worth as much in the long run. Under log utility it is `growth`.
+    table : DataFrame
+        A row per candidate: ``weights``, ``leverage`` (their absolute sum, or the weight itself
+        for one asset), ``boundary``, ``growth``, ``certainty_equivalent``, ``value_at_risk`` (if
+        limited), crossing ``frequency``, ``kelly_ratio`` and ``allowed``. Ruin has growth -inf.
+    result : Result or None
+        The backtest of the choice, if it was made from data.
+    notes : tuple of str
+    """
+
+    weights: Any
+    boundary: float | None
+    growth: float
+    certainty_equivalent: float
+    table: pd.DataFrame
+    result: Result | None = None
+    notes: tuple[str, ...] = ()
+    _objective: Objective
+    _best: Row
+    _forecast: Callable[..., Forecast]
+
+    @property
+    def strategy(self) -> ConstantMix:
+        """The choice, ready to backtest."""
+        return constant_mix(self.weights, self.boundary)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """The best row of `table` at each leverage, indexed by it."""
+        ranked = self.table.sort_values(["allowed", "certainty_equivalent"], ascending=False)
+        return ranked.drop_duplicates("leverage").set_index("leverage").sort_index()
+
+    def forecast(self, horizon: Any = "1y", *, level: float = 0.95) -> Forecast:
+        """Forecast the chosen portfolio's value, by the model that a `var_limit` is judged in."""
+        return self._forecast(horizon, level=level)
+
+    def summary(self) -> Summary:
+        """Return the main figures as readable text."""
+        aim, best = self._objective, self._best
+        by_symbol = self.weights if isinstance(self.weights, dict) else {"": self.weights}
+        held = ", ".join(f"{symbol} {w:g}".strip() for symbol, w in by_symbol.items() if w)
+        rows = [("Weights", held or "all cash"), ("Log growth", f"{self.growth:.2%} a year")]
+        if self.boundary is not None:
+            crossed = f"crossed {best['frequency']:,.1f} times a year"
+            rows.insert(1, ("Boundary", f"{self.boundary:.2%}, {crossed}"))
+        if aim.risk_aversion != 1:
+            rows.append(("Certainty equivalent", f"{self.certainty_equivalent:.2%} a year"))
+        if aim.var_limit is not None:
+            label = f"Value at risk, {100 * aim.level:g}% in {aim.horizon.words}"
+            rows.append((label, f"{best['value_at_risk']:.2%}, limit {aim.var_limit:.2%}"))
+        rows.append(("Candidates", f"{len(self.table):,}, {self.table['allowed'].sum():,} allowed"))
+        utility = f"risk aversion {aim.risk_aversion:g}"
+        heading = "Best portfolio under " + ("log utility" if aim.risk_aversion == 1 else utility)
+        return Summary(heading, rows, self.notes)
+
+
+def constant_mix(weights: Any, boundary: float | None) -> ConstantMix:
+    """Return the strategy of one candidate."""
+    return ConstantMix(weights, None if boundary is None else ValueBoundary(boundary))
+
+
+def chosen(
+    rows: list[Row],
+    objective: Objective,
+    forecast: Callable[..., Forecast],
+    notes: tuple[str, ...],
+    result: Result | None = None,
+) -> PortfolioChoice:
+    """Lay out the candidates and the best of them."""
+    best = objective.best(rows)
+    table = pd.DataFrame(rows, columns=["weights", *FIGURES]).astype(dict.fromkeys(FIGURES, float))
+    table["allowed"] = [objective.allows(row) for row in rows]
+    sizes = table["leverage"].abs()
+    if sizes.nunique() > 1 and abs(best["leverage"]) == sizes.max():
+        notes += ("The best leverage is the highest tried; more might do better.",)
+    return PortfolioChoice(
+        weights=best["weights"],
+        boundary=best["boundary"],
+        growth=best["growth"],
+        certainty_equivalent=best["certainty_equivalent"],
+        table=table,
+        result=result,
+        notes=notes,
+        _objective=objective,
+        _best=best,
+        _forecast=forecast,
+    )
+
+
+def numbers(argument: str, given: Any, **bounds: float) -> list[float]:
+    """Check one number or several, and drop repeats."""
+    values = np.atleast_1d(np.asarray(given, object)).tolist()
+    if not values:
+        raise InputError(f"{argument} is empty; give at least one number.")
+    return list(dict.fromkeys(require_number(argument, value, **bounds) for value in values))  # type: ignore[arg-type]
+
+
+def widths(boundaries: Any, deviations: Any, usual: tuple[float, ...]) -> tuple[list[float], bool]:
+    """Return the boundaries to try, and whether they are in daily standard deviations."""
+    if boundaries is None:
+        return numbers("deviations", usual if deviations is None else deviations, above=0), True
+    if deviations is not None:
+        raise InputError("Give boundaries= or deviations=, not both.")
+    return numbers("boundaries", boundaries, above=0), False
+
+
+def left_out(reasons: list[str], kept: int) -> tuple[str, ...]:
+    """Mention candidates that could not be tried; if that is all of them, raise the reason."""
+    if not kept:
+        raise InputError(f"No candidate could be tried. {reasons[0]}")
+    return (f"{len(reasons)} candidates were left out. The first: {reasons[0]}",) if reasons else ()
