@@ -1,0 +1,197 @@
+"""`crossings sweep`."""
+
+from dataclasses import asdict, replace
+from decimal import Decimal, InvalidOperation
+from itertools import product
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+
+from ..datastore.reading import ReadOptions, open_prices
+from ..engine.errors import InputError, require_choice
+from ..options import CostOptions, RuleOptions, RunOptions
+from ..research import split_options, walk_forward
+from ..strategies.constant import ConstantMix
+from ..strategies.research import WalkForward, backtest_overfitting, deflated_sharpe
+from ..strategies.research.sweeps import Sweep, run_sweep
+from .flags import with_flags
+from .output import Format, print_frame, print_json, remark
+
+_MOST_VALUES = 100_000
+_REST = "rest"
+_SMALLEST_FIRST = ("volatility", "turnover", "costs_paid", "crossings", "margin_calls")
+_NOT_ON_SCREEN = ("total_return", "sharpe_error", "sortino")
+_ON_SCREEN_IF_ANY = ("margin_calls", "ruined", "error")
+
+Values = list[str] | None
+
+
+@with_flags(rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions)
+def command(
+    prices: Annotated[list[str], typer.Argument(help="Price files, a folder or a glob.")],
+    rule: RuleOptions,
+    costs: CostOptions,
+    run: RunOptions,
+    reading: ReadOptions,
+    weights: Annotated[
+        list[str], typer.Option(help="0.5,1 for one series, or SPY=0.2:0.8:0.2,TLT=rest.")
+    ],
+    boundary: Annotated[Values, typer.Option(help="The value boundaries to try.")] = None,
+    band: Annotated[Values, typer.Option(help="The weight bands to try.")] = None,
+    every: Annotated[Values, typer.Option(help="The periods to try, as in month,year.")] = None,
+    hold: Annotated[bool, typer.Option("--hold", help="Also try never rebalancing.")] = False,
+    fee: Annotated[Values, typer.Option(help="The fees to try; may be by symbol.")] = None,
+    record: Annotated[str, typer.Option(help="Measure drawdowns each day, minute, row...")] = "day",
+    sort: Annotated[str | None, typer.Option(help="Put the best by this column first.")] = None,
+    top: Annotated[int | None, typer.Option(min=1, help="Print only so many rows.")] = None,
+    overfitting: Annotated[
+        bool, typer.Option("--overfitting", help="Add the deflated Sharpe ratio and overfitting.")
+    ] = False,
+    walk: Annotated[
+        str | None, typer.Option("--walk-forward", help="Choose anew each year, quarter, month...")
+    ] = None,
+    lookback: Annotated[int | None, typer.Option(help="Dates scored per choice: 756.")] = None,
+    score: Annotated[str | None, typer.Option(help="Choose by sharpe, sortino or growth.")] = None,
+    threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    format: Annotated[Format, typer.Option(help="How to print the table.")] = Format.table,
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Backtest every combination of weights, boundaries, bands, periods and fees.
+
+    Each takes a list, 0.01,0.02, or a range with both ends, 0.01:0.05:0.01, and may be repeated.
+    """
+    rules = _rules(rule, boundary, band, every) + [None] * hold
+    if not rules:
+        raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
+    mixes = [mix for text in weights for mix in _by_symbol("weights", text)]
+    strategies = [ConstantMix(mix, trigger) for mix in mixes for trigger in rules]
+    shared = costs.costs(reading)
+    fees = [each for text in fee or ["0"] for each in _by_symbol("fee", text)]
+    all_costs = [replace(shared, fee=each) for each in fees]
+    options = run.arguments() | {"record": record, "threads": threads, "scheduler": scheduler}
+    choosing: dict[str, Any] = {"every": walk, "lookback": lookback, "score": score}
+    choosing = {name: value for name, value in choosing.items() if value is not None}
+    if choosing and walk is None:
+        raise InputError("--lookback and --score have no effect without --walk-forward.")
+    if walk is not None and (len(fees) > 1 or overfitting or sort or top):
+        raise InputError("--walk-forward takes one --fee, and no --overfitting, --sort or --top.")
+    source = open_prices(
+        prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)
+    )
+    if walk is not None:
+        walked = walk_forward(source, strategies, costs=all_costs[0], **choosing, **options)
+        _print_walk(walked, format, json)
+        return
+    if overfitting and len(fees) > 1:
+        raise InputError("--overfitting judges a choice among strategies; give it one --fee.")
+    swept = run_sweep(
+        source, strategies, all_costs, *split_options(options), keep_closes=overfitting
+    )
+    swept.warn_of_failures()
+    _print_sweep(swept, sort, top, overfitting, format, json)
+    if swept.failures():
+        raise typer.Exit(1)
+
+
+def _rules(rule: RuleOptions, boundary: Values, band: Values, every: Values) -> list[Any]:
+    boundaries = [number for text in boundary or () for number in _numbers("boundary", text)]
+    bands = [number for text in band or () for number in _numbers("band", text)]
+    periods = [period.strip() for text in every or () for period in text.split(",")]
+    axes: list[list[Any]] = [boundaries or [None], bands or [None], periods or [None]]
+    triggers = [
+        replace(rule, boundary=ratio, band=width, every=period).trigger()
+        for ratio, width, period in product(*axes)
+    ]
+    return [trigger for trigger in triggers if trigger is not None]
+
+
+def _numbers(flag: str, text: str) -> list[float]:
+    """Read "1,2:4:1" as 1, 2, 3 and 4. Decimals keep a range's steps free of rounding."""
+    numbers = []
+    for item in text.split(","):
+        try:
+            parts = [Decimal(part) for part in item.split(":")]
+            first, last, step = parts * 2 + [Decimal(1)] if len(parts) == 1 else parts
+            if not 0 <= (last - first) / step < _MOST_VALUES:
+                raise ValueError
+        except (InvalidOperation, ValueError, ZeroDivisionError):
+            raise InputError(
+                f"--{flag} has {item!r}; give fractions such as 0.01,0.02, or a range "
+                f"FIRST:LAST:STEP of up to {_MOST_VALUES:,} values, such as 0.01:0.05:0.01."
+            ) from None
+        numbers += [float(first + n * step) for n in range(int((last - first) / step) + 1)]
+    return numbers
+
+
+def _by_symbol(flag: str, text: str) -> list[Any]:
+    """Read "A=0.2,0.4,B=rest" as every combination of the symbols' values."""
+    if "=" not in text.partition(",")[0]:
+        return _numbers(flag, text)
+    listed: dict[str, list[str]] = {}
+    for item in text.split(","):
+        if "=" in item:
+            symbol, item = (part.strip() for part in item.rsplit("=", 1))
+            if symbol in listed:
+                raise InputError(f"--{flag} names {symbol!r} twice; give each once.")
+        listed.setdefault(symbol, []).append(item)
+    rest = [name for name, items in listed.items() if items == [_REST] and flag == "weights"]
+    axes = {name: _numbers(flag, ",".join(listed[name])) for name in listed if name not in rest}
+    mixes = []
+    for values in product(*axes.values()):
+        left = float(1 - sum(Decimal(str(value)) for value in values)) / max(len(rest), 1)
+        mixes.append(dict.fromkeys(listed, left) | dict(zip(axes, values, strict=True)))
+    return mixes
+
+
+def _print_sweep(
+    swept: Sweep, sort: str | None, top: int | None, judge: bool, format: Format, json: bool
+) -> None:
+    table = swept.table()
+    for note in table.attrs["notes"]:
+        remark(f"Note: {note}")
+    shown = table
+    if sort is not None:
+        require_choice("--sort", sort, table.columns)
+        is_figure = table.columns.get_loc(sort) >= table.columns.get_loc("final_value")
+        ascending = not is_figure or sort in _SMALLEST_FIRST
+        shown = table.sort_values(sort, ascending=ascending, kind="stable")
+    shown = shown.iloc[:top]
+    if judge:
+        deflated, overfit = deflated_sharpe(table), backtest_overfitting(swept.returns(excess=True))
+    if json:
+        facts = {"strategies": shown, "notes": table.attrs["notes"]}
+        if judge:
+            facts["deflated_sharpe"] = {"probability": deflated.statistic, **deflated.details}
+            facts["overfitting"] = {"probability": overfit.probability}
+            facts["overfitting"]["chance_of_loss"] = overfit.chance_of_loss
+        print_json(facts)
+        return
+    print_frame(_for_screen(shown) if format is Format.table else shown, format)
+    if judge:
+        _print_beside_table(f"\n{deflated}\n\n{overfit}", format)
+
+
+def _for_screen(table: pd.DataFrame) -> pd.DataFrame:
+    """Leave out what would only widen the table; the other formats have every column."""
+    empty = [name for name in _ON_SCREEN_IF_ANY if not table[name].dropna().astype(bool).any()]
+    named = ["strategy"] * (table.columns[1] != "final_value")
+    return table.drop(columns=[*_NOT_ON_SCREEN, *empty, *named])
+
+
+def _print_walk(walked: WalkForward, format: Format, json: bool) -> None:
+    if json:
+        facts = {"selections": walked.selections, "notes": walked.result.notes}
+        print_json(walked.result.metrics | facts)
+        return
+    periods = walked.selections
+    if format is Format.table:
+        periods = periods[["start", "strategy", "score", "switch_cost", "period_return"]]
+    print_frame(periods, format)
+    _print_beside_table(f"\n{walked}", format)
+
+
+def _print_beside_table(text: str, format: Format) -> None:
+    """Keep stdout fit for a program to read, where a program is reading it."""
+    (print if format is Format.table else remark)(text)

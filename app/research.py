@@ -1,0 +1,131 @@
+"""Sweeps and walk-forward selection over prices in any form."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from .api import as_source
+from .engine.costs import Costs
+from .engine.errors import InputError, suggest
+from .engine.settings import Settings
+from .engine.triggers import Every, On
+from .strategies.research.runner import Effort
+from .strategies.research.selection import Selection
+from .strategies.research.sweeps import run_sweep
+from .strategies.research.walking import WalkForward, walk
+
+
+def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) -> pd.DataFrame:
+    """Backtest many strategies on all cores, reading the prices once.
+
+    Parameters
+    ----------
+    prices : Series, wide DataFrame, Prices, or anything `read_prices` takes
+        Files are streamed.
+    strategies : list, `grid`, or mapping from names
+    costs : Costs, or a list, `grid` or mapping of them, optional
+        Each strategy is run under each.
+    threads : int, optional
+        By default, every core.
+    scheduler : str or distributed.Client, optional
+        Run on this Dask cluster. Its workers must see any price file at the same path.
+    **options
+        ``fill``, ``capital`` and the other settings of `backtest`. Here ``record`` is "day" by
+        default, so ``max_drawdown`` sees daily closes and events; it changes nothing else.
+
+    Returns
+    -------
+    DataFrame
+        A row per strategy and set of costs, in the order given, with the costs varying fastest:
+        ``strategy``, a column for each parameter that varies, ``final_value`` and other figures
+        of `backtest`, and ``error``. ``attrs["notes"]`` holds the notes on the data.
+
+    Warns
+    -----
+    CrossingsWarning
+        If some strategies fail. Their rows hold the error. If all fail, the first is raised.
+    """
+    settings, effort = split_options({"record": "day"} | options)
+    swept = run_sweep(as_source(prices), strategies, costs, settings, effort)
+    swept.warn_of_failures()
+    return swept.table()
+
+
+def sweep_returns(
+    prices: Any, strategies: Any, *, costs: Any = None, excess: bool = True, **options: Any
+) -> pd.DataFrame:
+    """Run a `sweep`, and return each strategy's daily returns.
+
+    Parameters
+    ----------
+    prices, strategies, costs, **options
+        As for `sweep`.
+    excess : bool
+        Subtract the ``rate`` of the costs, as Sharpe ratios need.
+
+    Returns
+    -------
+    DataFrame
+        A row per date, and a column for each row of the sweep's table, numbered alike. A failed
+        strategy's column is NaN; a ruined one's returns are 0 after its ruin.
+    """
+    settings, effort = split_options({"record": "day"} | options)
+    swept = run_sweep(as_source(prices), strategies, costs, settings, effort, keep_closes=True)
+    swept.warn_of_failures()
+    return swept.returns(excess)
+
+
+def walk_forward(
+    prices: Any,
+    strategies: Any,
+    *,
+    lookback: int = 756,
+    every: str | Every | On = "year",
+    score: str | Callable[[pd.DataFrame], Any] = "sharpe",
+    expanding: bool = False,
+    costs: Costs | None = None,
+    **options: Any,
+) -> WalkForward:
+    """Each period, hold the strategy that did best before it, and pay for each switch.
+
+    Parameters
+    ----------
+    prices, strategies, **options
+        As for `sweep`, but ``record`` is as for `backtest`.
+    lookback : int
+        How many past dates are scored. Trading begins with the first period that has so many.
+    every : {"year", "quarter", "month", "week", "day"}, Every or On
+        When to choose again.
+    score : {"sharpe", "sortino", "growth"} or callable
+        Measured on daily returns after costs and in excess of cash. A function takes those
+        returns, a column per strategy, and gives a number for each; the highest wins. NaN never
+        wins, nor does a ruined strategy, and with no winner the period is spent in cash.
+    expanding : bool
+        Score all past dates rather than the last `lookback`.
+    costs : Costs, optional
+
+    Returns
+    -------
+    WalkForward
+        ``result`` is the out-of-sample backtest, and ``selections`` has a row per period.
+    """
+    selection = Selection(lookback=lookback, every=every, score=score, expanding=expanding)
+    settings, effort = split_options({"costs": costs} | options)
+    return walk(as_source(prices), strategies, selection, settings, effort)
+
+
+def split_options(options: dict[str, Any]) -> tuple[Settings, Effort]:
+    """Part the options that decide the results from those that decide where the work is done."""
+    settings, effort = ([field.name for field in fields(kind)] for kind in (Settings, Effort))
+    for name in options:
+        if name not in settings + effort:
+            hint = suggest(name, settings + effort)
+            if name in vars(Costs()):
+                hint = f" Give it as costs=Costs({name}=...)."
+            raise InputError(f"{name} is not an option of a sweep.{hint}")
+    return (
+        Settings(**{name: options[name] for name in settings if name in options}),
+        Effort(**{name: options[name] for name in effort if name in options}),
+    )

@@ -1,0 +1,106 @@
+"""Grids of strategies or costs, and the other ways to list them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.errors import InputError
+from .parameters import as_cell, label, parameters_of, varied, written
+
+
+@dataclass(frozen=True, repr=False)
+class Grid(Sequence[Any]):
+    """Strategies or costs, each with a name and the parameters that set it apart."""
+
+    items: tuple[Any, ...]
+    names: tuple[str, ...]
+    columns: dict[str, list[Any]]
+    has_given_names: bool = False
+
+    def __getitem__(self, position: Any) -> Any:
+        return self.items[position]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def __repr__(self) -> str:
+        return f"<Grid of {len(self):,} over {', '.join(self.columns) or 'nothing'}>"
+
+
+def grid(make: Callable[..., Any], /, **values: Any) -> Grid:
+    """Make a strategy, or a set of costs, for every combination of some values.
+
+    Parameters
+    ----------
+    make : callable
+        Takes one value of each parameter by name. It may return None to skip a combination.
+    **values : list, range or array
+        The values of each parameter; the last varies fastest. Anything else is held fixed.
+
+    Returns
+    -------
+    sequence
+        For `sweep`, whose table gets a column for each parameter that was given as a list.
+
+    Examples
+    --------
+    >>> mixes = grid(
+    ...     lambda weight, band: ConstantMix(weight, WeightBand(band)),
+    ...     weight=[0.4, 0.6], band=[0.01, 0.05],
+    ... )
+    >>> fees = grid(Costs, fee=[0.0, 0.001], rate=0.03)
+    """
+    if not callable(make):
+        raise InputError(f"grid needs a function or class to call with each value, not {make!r}.")
+    axes = {name: list(given) for name, given in values.items() if _is_list(given)}
+    for name, axis in axes.items():
+        if not axis:
+            raise InputError(f"{name} has no values; give at least one.")
+    items, points = [], []
+    for combination in product(*axes.values()):
+        point = dict(zip(axes, combination, strict=True))
+        try:
+            item = make(**values | point)
+        except InputError as error:
+            raise InputError(f"With {_written(point)}: {error}") from None
+        if item is not None:
+            items.append(item)
+            points.append(point)
+    columns = {name: [as_cell(point[name]) for point in points] for name in axes}
+    return Grid(tuple(items), tuple(map(_written, points)), columns)
+
+
+def as_grid(argument: str, given: Any, kind: type, example: str) -> Grid:
+    """Take a grid, a list, a mapping from names, or a single item, all of one `kind`."""
+    if isinstance(given, Mapping | pd.Series):
+        items = tuple(item for _, item in given.items())
+    else:
+        items = tuple(given) if _is_list(given) else (given,)
+    if not items:
+        raise InputError(f"{argument} is empty; give at least one, such as {example}.")
+    for position, item in enumerate(items):
+        if not isinstance(item, kind):
+            raise InputError(f"{argument}[{position}] is {item!r}; give one such as {example}.")
+    if isinstance(given, Grid):
+        return given
+    parameters = [parameters_of(item) for item in items]
+    columns = varied(items, parameters)
+    if isinstance(given, Mapping | pd.Series):
+        return Grid(items, tuple(str(name) for name, _ in given.items()), columns, True)
+    return Grid(items, tuple(map(label, items, parameters)), columns)
+
+
+def _is_list(given: Any) -> bool:
+    """Text, weights by symbol and dated tables are each one value."""
+    if isinstance(given, np.ndarray):
+        return given.ndim > 0
+    is_whole = isinstance(given, str | Mapping | pd.Series | pd.DataFrame)
+    return isinstance(given, Iterable) and not is_whole
+
+
+def _written(point: dict[str, Any]) -> str:
+    return written({name: as_cell(value) for name, value in point.items()})

@@ -1,0 +1,46 @@
+"""Checks and scores a table of returns with a column per strategy."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.errors import InputError
+from ...engine.metrics import DAYS_PER_YEAR
+
+LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus rounding
+
+
+def checked_returns(given: Any, least_rows: int) -> tuple[pd.DataFrame, pd.Index]:
+    """Return the returns as floats without their empty columns, and those columns' names."""
+    if isinstance(given, pd.DataFrame) and "final_value" in given.columns:
+        raise InputError("This needs daily returns, not a sweep's table; use sweep_returns.")
+    try:
+        returns = pd.DataFrame(given).astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError("returns must be numbers, with a column per strategy.") from None
+    if len(returns) < least_rows:
+        raise InputError(f"returns has {len(returns)} rows; give at least {least_rows}.")
+    is_empty = returns.isna().all().to_numpy()
+    empty, returns = returns.columns[is_empty], returns.loc[:, ~is_empty]
+    if (bad := ~np.isfinite(returns.to_numpy())).any():
+        row, column = np.argwhere(bad)[0]
+        raise InputError(
+            f"The return of {returns.columns[column]} at {returns.index[row]} is "
+            f"{returns.iat[row, column]}; keep to the dates that every strategy has."
+        )
+    return returns, empty
+
+
+def periods_per_year(returns: pd.DataFrame) -> float:
+    """Count the rows in a year from the time that passed; 1 if they have no dates."""
+    index = returns.index
+    if not isinstance(index, pd.DatetimeIndex) or index.max() == index.min():
+        return 1.0
+    return (len(index) - 1) * DAYS_PER_YEAR / ((index.max() - index.min()) / pd.Timedelta(days=1))
+
+
+def sharpe_ratios(returns: np.ndarray) -> np.ndarray:
+    """Return each column's mean over its deviation; NaN where it does not vary."""
+    deviation = returns.std(axis=0, ddof=1)
+    return returns.mean(axis=0) / np.where(deviation > LEAST_DEVIATION, deviation, np.nan)

@@ -1,0 +1,160 @@
+"""A sweep: every strategy under every set of costs, and the tables made from the outcomes."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...engine.calendar import timestamp
+from ...engine.chunk import PriceSource
+from ...engine.costs import Costs
+from ...engine.errors import CrossingsWarning
+from ...engine.policy import Policy
+from ...engine.run import _unused_inputs
+from ...engine.settings import Settings
+from ...engine.tables import gaps_table
+from .figures import daily_returns, figures
+from .grids import Grid, as_grid
+from .runner import Effort, Job, run_jobs
+from .trial import Finished, Outcome
+
+_MOST_SYMBOLS_NAMED = 5
+_TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
+
+
+def as_strategies(strategies: Any) -> Grid:
+    """Check a `strategies` argument."""
+    return as_grid("strategies", strategies, Policy, "ConstantMix(0.6, WeightBand(0.02))")
+
+
+def run_sweep(
+    source: PriceSource,
+    strategies: Any,
+    costs: Any,
+    settings: Settings,
+    effort: Effort,
+    *,
+    keep_closes: bool = False,
+) -> "Sweep":
+    """Run each strategy under each set of costs. If every one fails, raise the first error."""
+    strategies = as_strategies(strategies)
+    costs = as_grid("costs", Costs() if costs is None else costs, Costs, "Costs(fee=0.001)")
+    settings.zone_for(source.zone)
+    with_costs = [replace(settings, costs=each) for each in costs.items]
+    jobs = [(policy, each) for policy in strategies.items for each in with_costs]
+    outcomes, notes = run_jobs(source, jobs, effort, keep_closes)
+    if all(isinstance(outcome, Exception) for outcome in outcomes):
+        raise outcomes[0]  # type: ignore[misc]
+    return Sweep(source, strategies, costs, jobs, outcomes, notes)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    """The outcomes of a sweep, with the costs varying fastest."""
+
+    source: PriceSource
+    strategies: Grid
+    costs: Grid
+    jobs: list[Job]
+    outcomes: list[Outcome]
+    input_notes: tuple[str, ...]
+
+    def failures(self) -> dict[int, Exception]:
+        """Return the error of each row that has one."""
+        return {n: each for n, each in enumerate(self.outcomes) if isinstance(each, Exception)}
+
+    def warn_of_failures(self) -> None:
+        """Warn once, on behalf of the caller's caller, if any strategy failed."""
+        if failures := self.failures():
+            row, error = next(iter(failures.items()))
+            name = self.strategies.names[row // len(self.costs)]
+            warnings.warn(
+                f"{len(failures)} of {len(self.jobs)} strategies failed, and have no figures. "
+                f"The first is row {row}, {name}: {error}",
+                CrossingsWarning,
+                stacklevel=3,
+            )
+
+    def table(self) -> pd.DataFrame:
+        """Return a row for each trial: what was varied, the figures, and any error."""
+        rows = [n for n, outcome in enumerate(self.outcomes) if isinstance(outcome, Finished)]
+        results: dict[str, Any] = figures(self._finished())
+        failures = self.failures()
+        if failures:
+            results = {
+                name: _with_gaps(values, rows, len(self.jobs)) for name, values in results.items()
+            }
+        errors = [str(failures[n]) if n in failures else None for n in range(len(self.jobs))]
+        results["error"] = pd.array(errors, _TEXT)
+        table = pd.DataFrame(named_columns(self.strategies, self.costs, results) | results)
+        table.attrs["notes"] = list(dict.fromkeys(self._notes()))
+        return table
+
+    def returns(self, excess: bool) -> pd.DataFrame:
+        """Return daily returns, with a column for each row of the table."""
+        runs = [
+            (outcome if isinstance(outcome, Finished) else None, settings.costs)
+            for outcome, (_, settings) in zip(self.outcomes, self.jobs, strict=True)
+        ]
+        return daily_returns(runs, self.jobs[0][1].zone_for(self.source.zone), excess)
+
+    def _finished(self) -> list[Finished]:
+        return [outcome for outcome in self.outcomes if isinstance(outcome, Finished)]
+
+    def _notes(self) -> Iterator[str]:
+        """Yield what holds for the whole sweep; what befell one strategy is in its row."""
+        yield from self.input_notes
+        accounts = {each.account.symbols: each.account for each in self._finished()}
+        settings = self.jobs[0][1]
+        last_time = max(account.books[0]["time"] for account in accounts.values())
+        end = timestamp(last_time, settings.zone_for(self.source.zone))
+        for _, with_costs in self.jobs[: len(self.costs)]:
+            yield from _unused_inputs(with_costs, end)
+        if settings.fill == "boundary" or (settings.fill == "stop" and max(map(len, accounts)) > 1):
+            yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
+        with_gaps: dict[str, None] = {}
+        for account in accounts.values():
+            assets, dates = account.assets, account.books[0]["dates"]
+            if assets["missed_dates"].any() or (assets["priced_date"] != dates).any():
+                with_gaps |= dict.fromkeys(gaps_table(account).index)
+        if with_gaps:
+            more = len(with_gaps) - _MOST_SYMBOLS_NAMED
+            named = ", ".join(list(with_gaps)[:_MOST_SYMBOLS_NAMED])
+            named += f" and {more} more" if more > 0 else ""
+            yield f"Gaps: the last price, if any, stood in on dates missing for {named}."
+
+
+def named_columns(strategies: Grid, costs: Grid | None, taken: Any) -> dict[str, Any]:
+    """Return the strategies' names and the varied parameters, under names not already `taken`."""
+    repeats = len(costs) if costs else 1
+    varied = [
+        (name, [cell for cell in cells for _ in range(repeats)])
+        for name, cells in [("strategy", strategies.names), *strategies.columns.items()]
+    ]
+    if costs is not None:
+        own = [("costs", list(costs.names))] * costs.has_given_names + list(costs.columns.items())
+        varied += [(name, cells * len(strategies)) for name, cells in own]
+    columns: dict[str, Any] = {}
+    for name, cells in varied:
+        while name in columns or name in taken:
+            name += "_parameter"
+        columns[name] = _of_one_type(cells)
+    return columns
+
+
+def _of_one_type(cells: list[Any]) -> list[Any]:
+    """Write a mix of text and numbers as text, so that the table can be sorted and saved."""
+    kinds = set(map(type, cells)) - {type(None)}
+    if len(kinds) < 2 or kinds == {int, float}:
+        return cells
+    return [None if cell is None else str(cell) for cell in cells]
+
+
+def _with_gaps(values: np.ndarray, rows: list[int], length: int) -> np.ndarray:
+    """Spread values over the rows that have them. Failed rows were not ruined, and have NaN."""
+    spread = np.zeros(length, bool) if values.dtype == bool else np.full(length, np.nan)
+    spread[rows] = values
+    return spread
