@@ -16,3 +16,12 @@ def data_dir():
     if not DATA.is_dir():
         pytest.skip("reference data is absent; set CROSSINGS_DATA to its folder")
     return DATA
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Where everything is installed, as in CI, a skip would hide a test."""
+    report = yield
+    if report.skipped and os.environ.get("CROSSINGS_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"Skipped, but must run: {report.longrepr}"
+    return report
