@@ -1,5 +1,6 @@
 """What a query asks for, and so which files and rows it needs."""
 
+import warnings
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import reduce
@@ -12,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...engine.calendar import as_zone
-from ...engine.errors import InputError, require_choice, suggest
+from ...engine.errors import CrossingsWarning, InputError, require_choice, suggest
 from ...engine.kernel.layout import DAY
 from ...engine.record import TRIGGERS
 from .files import File
@@ -51,15 +52,14 @@ class Filter:
         return cls(start, end, as_texts("symbol", symbol), direction, triggers)
 
     def relevant(self, runs: list[StoredRun]) -> list[StoredRun]:
-        """Return the runs that have one of the symbols, each of which some run must have."""
-        if self.symbols is None:
-            return runs
-        known = {symbol for run in runs for symbol in run.symbols}
-        for symbol in self.symbols:
-            if symbol not in known:
-                hint = suggest(symbol, known) or " `runs` lists each run's symbols."
-                raise InputError(f"None of these runs has the symbol {symbol!r}.{hint}")
-        return [run for run in runs if not {*self.symbols}.isdisjoint(run.symbols)]
+        """Return the runs that can meet the conditions. Some run must have each symbol."""
+        if self.symbols is not None:
+            known = {symbol for run in runs for symbol in run.symbols}
+            if unknown := [symbol for symbol in self.symbols if symbol not in known]:
+                hint = suggest(unknown[0], known) or " `runs` lists each run's symbols."
+                raise InputError(f"None of these runs has the symbol {unknown[0]!r}.{hint}")
+            runs = [run for run in runs if not {*self.symbols}.isdisjoint(run.symbols)]
+        return runs if self.start is None and self.end is None else with_dates(runs)
 
     def period(self, run: StoredRun) -> tuple[Any, Any]:
         """Return the two ends as the run measures time; None where there is no limit."""
@@ -103,6 +103,15 @@ class Filter:
         return rows.filter(reduce(pc.and_, tests)) if tests else rows
 
 
+def with_dates(runs: list[StoredRun]) -> list[StoredRun]:
+    """Where only some runs have dates, keep those: "2008" is then a year, never a row."""
+    dated = [run for run in runs if run.clock == "time"]
+    if 0 < len(dated) < len(runs):
+        names = ", ".join(repr(run.name) for run in runs if run.clock != "time")
+        warnings.warn(f"Left out for having no dates: {names}.", CrossingsWarning, stacklevel=2)
+    return dated or runs
+
+
 def _wall_clock_limit(limit: pd.Timestamp, outward: int) -> int:
     """Files are catalogued by wall clock, which is always within a day of UTC."""
     return limit.value + (0 if limit.tz is None else outward * DAY)
@@ -136,6 +145,5 @@ def _as_label(argument: str, given: Any, run: StoredRun) -> float:
         return float(given)
     except (ValueError, TypeError):
         raise InputError(
-            f"{run.name!r} has no dates, so {argument}={given!r} must be a number from its index. "
-            "Or choose other runs with name=."
+            f"{run.name!r} has no dates, so {argument}={given!r} must be a number from its index."
         ) from None

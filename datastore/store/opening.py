@@ -14,6 +14,7 @@ from .folder import MARKER, Folder
 from .layout import FORMAT
 
 CATALOG_FILE = "catalog.sqlite"
+MIGRATIONS = Path(__file__).with_name("migrations")
 _ALEMBIC_IN_USE = Lock()  # it keeps the running migration in module globals
 
 
@@ -35,9 +36,9 @@ def open_catalog(folder: Folder, url: str | None, create: bool) -> Catalog:
     if catalog.file is None or catalog.file.exists():
         with catalog.reading() as connection:
             state = _state(connection, catalog)
+    if state is None and marker is not None and catalog.file and not catalog.file.exists():
+        _require_no_files(folder, catalog)  # now, since connecting would create the file
     if state is None and not create:
-        if marker is not None:
-            _require_no_files(folder, catalog)
         raise InputError(f"There is no store at {folder}; check the path, or save a run there.")
     if state is None:
         state = _create(folder, catalog, CATALOG_FILE if url is None else catalog.backend)
@@ -108,7 +109,6 @@ def _migrate(connection: sa.Connection) -> None:
     from alembic.config import Config
 
     config = Config(attributes={"connection": connection})
-    scripts = str(Path(__file__).with_name("migrations"))
-    config.set_main_option("script_location", scripts.replace("%", "%%"))
+    config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
     with _ALEMBIC_IN_USE:
         command.upgrade(config, "head")

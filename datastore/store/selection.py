@@ -11,7 +11,7 @@ from ...engine.errors import InputError, require_choice
 from ...engine.record import COLUMNS, with_open_spells
 from .encoding import from_plain_rows
 from .files import read_files
-from .filters import Filter
+from .filters import Filter, with_dates
 from .folder import Folder
 from .layout import SCHEMAS
 from .runs import StoredRun
@@ -41,7 +41,8 @@ def count_by_period(
 ) -> pd.DataFrame:
     """Count each series' crossings in every period that its run covers, empty ones included."""
     require_choice("period", period, PERIODS)
-    counts = [_counts(folder, run, PERIODS[period], wanted) for run in wanted.relevant(runs)]
+    runs = with_dates(wanted.relevant(runs))
+    counts = [_counts(folder, run, PERIODS[period], wanted) for run in runs]
     columns = ["name", "run_id", "series", "period", "up", "down", "total"]
     counts = [one for one in counts if len(one)]
     return (
@@ -51,7 +52,7 @@ def count_by_period(
 
 def _counts(folder: Folder, run: StoredRun, frequency: str, wanted: Filter) -> pd.DataFrame:
     if run.clock != "time":
-        raise InputError(f"{run.name!r} has no dates to count by; choose other runs with name=.")
+        raise InputError(f"{run.name!r} has no dates to count by.")
     if run.start_time is None:
         return pd.DataFrame()
     rows = (

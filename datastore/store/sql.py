@@ -73,7 +73,9 @@ def _require_one_select(database: duckdb.DuckDBPyConnection, sql: str) -> None:
     kinds = [statement.type.name for statement in statements]
     if kinds != ["SELECT"]:
         found = ", ".join(kinds) or "nothing"
-        raise InputError(f"The store is read-only to SQL: give one SELECT, not {found}.")
+        hint = " A PIVOT must list its values, as in ON direction IN (1, -1)."
+        hint = hint if "pivot" in sql.lower() else ""
+        raise InputError(f"The store is read-only to SQL: give one SELECT, not {found}.{hint}")
 
 
 def _create_views(
@@ -129,11 +131,13 @@ def _known_of(run: StoredRun, file: File) -> ds.Expression:
 
 
 def _create_view(database: duckdb.DuckDBPyConnection, view: str, sources: list[Any]) -> None:
-    selects = []
+    table, columns, selects = view.partition(".")[2], "*", []
+    if table in (*_IN_FILES, "open_spells"):  # in nanoseconds it would reach pandas without a zone
+        columns += " REPLACE (utc_time::TIMESTAMPTZ AS utc_time)"
+    if table in ("crossings", "open_spells"):
+        columns += ", to_microseconds(elapsed_ns // 1000) AS elapsed"
     for number, source in enumerate(sources):
-        hidden, columns = f"{view.replace('.', '_')}_{number}", "*"
-        if view.endswith(("crossings", "open_spells")):
-            columns = "*, to_microseconds(elapsed_ns // 1000) AS elapsed"
+        hidden = f"{view.replace('.', '_')}_{number}"
         database.from_arrow(source).create_view(hidden)
         selects.append(f"SELECT {columns} FROM sources.{hidden}")
     database.execute(f"CREATE VIEW memory.{view} AS {' UNION ALL '.join(selects)}")

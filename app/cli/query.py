@@ -1,0 +1,25 @@
+"""`crossings query`."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from .flags import with_flags
+from .output import Format, print_frame
+from .store import StoreFlags
+
+
+@with_flags(place=StoreFlags)
+def command(
+    sql: Annotated[str, typer.Argument(help="One SELECT in DuckDB's SQL, or - to read stdin.")],
+    place: StoreFlags,
+    format: Annotated[Format, typer.Option(help="How to print the answer.")] = Format.table,
+) -> None:
+    """Run read-only SQL over a store.
+
+    The tables runs, crossings, trades, equity, flows, open_spells and statistics show each name's
+    current run; history.runs and the like add earlier ones. There are also batches and outcomes.
+    "DESCRIBE crossings" lists a table's columns.
+    """
+    print_frame(place.open().query(sys.stdin.read() if sql == "-" else sql), format)
