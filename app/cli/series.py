@@ -32,6 +32,6 @@ def load_series(
         value = panel.iat[row, column]
         raise InputError(
             f"--log needs positive values, but {panel.columns[column]!r} in {file} is {value:g} at "
-            f"{panel.index[row]}. Leave out --log, or, if that marks a gap, add --missing={value:g}."
+            f"{panel.index[row]}. Leave out --log or, if that marks a gap, add --missing={value:g}."
         )
     return np.log(panel)

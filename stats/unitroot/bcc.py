@@ -1,18 +1,17 @@
 """The boundary-crossing-count (BCC) unit-root tests for a series and for a panel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError, require_choice
-from ...engine.threads import thread_count
 from ..resampling import Seed
 from ..result import TestResult
 from . import convergence, signflips
 from .convergence import Finding
-from .counting import Crossings, contingency_table, count, count_by_paper, pooled
+from .counting import FEWEST_TRIALS, Crossings, contingency_table, count, count_by_paper, pooled
 from .hypotheses import (
     Question,
     UndecidedError,
@@ -21,7 +20,7 @@ from .hypotheses import (
     simulated_pvalue,
 )
 from .records import read_sample
-from .sample import Sample, lacks_information, one_or_each
+from .sample import Sample, one_or_each
 from .whitening import is_predictable, set_lags
 
 DEFAULT_METHOD = "recursive-mean"
@@ -128,26 +127,10 @@ def bcc_panel_test(
     """
     require_choice("method", method, PANEL_METHODS)
     sample = read_sample(data, boundary)
-    return _Test(True, method, alternative, lags, trend, draws, seed, threads).run(sample)
-
-
-def keep_testable(sample: Sample) -> None:
-    """Leave out the paths that carry no information."""
-    if not sample.counted:
-        sample.leave_out(lacks_information)
-    elif sample.paths:
-        sample.leave_out(lambda path: None if path.steps.any() else "is constant")
-    else:
-        raise UndecidedError("The record has no crossings. Use a narrower boundary or more data.")
-
-
-def require_fair_coins(sample: Sample, what: str) -> None:
-    """Raise `InputError` if the boundaries favour one direction."""
-    if sample.unequal_boundaries:
-        raise InputError(
-            f"{what} needs equal upper and lower boundaries, and this record's differ. "
-            "Count again with one boundary, or pass the series itself."
-        )
+    test = _Test(True, method, alternative, lags, trend, draws, seed, threads)
+    if method == DEFAULT_METHOD and alternative == "two-sided":
+        return test.run_each_side(sample)
+    return test.run(sample)
 
 
 @dataclass(frozen=True)
@@ -161,9 +144,27 @@ class _Test:
     seed: Seed
     threads: int | None
 
-    def run(self, sample: Sample) -> TestResult:
+    @property
+    def question(self) -> Question:
         name = f"BCC {'panel ' * self.panel}test ({self.method})"
-        question = Question.about_unit_roots(name, self.alternative, self.trend, self.panel)
+        return Question.about_unit_roots(name, self.alternative, self.trend, self.panel)
+
+    def run_each_side(self, sample: Sample) -> TestResult:
+        """Double the smaller one-sided p-value, for sides that prewhiten differently."""
+        sides = [
+            replace(self, alternative=side).run(replace(sample, notes=list(sample.notes)))
+            for side in ("stationary", "explosive")
+        ]
+        nearer = min(sides, key=lambda result: result.pvalue)
+        return replace(
+            nearer,
+            pvalue=float(np.minimum(2 * nearer.pvalue, 1)),
+            alternative=self.question.alternative,
+            settings={**nearer.settings, "alternative": self.alternative},
+        )
+
+    def run(self, sample: Sample) -> TestResult:
+        question = self.question
         self._check(sample)
         settings: dict[str, Any] = {"method": self.method, "alternative": self.alternative}
         settings["trend"] = self.trend
@@ -191,13 +192,12 @@ class _Test:
         )
 
     def _check(self, sample: Sample) -> None:
-        require_simulation(self.draws, self.seed)
-        thread_count(self.threads)
+        require_simulation(self.draws, self.seed, self.threads)
         if self.lags is not None:
             require_count("lags", self.lags)
         if self.method == DEFAULT_METHOD:
             return
-        require_fair_coins(sample, f"method={self.method!r}")
+        sample.require_fair_coins(f"method={self.method!r}")
         if self.method == "rotating":
             sample.require_series("method='rotating'")
         if self.lags:
@@ -209,13 +209,17 @@ class _Test:
             )
 
     def _count(self, sample: Sample) -> list[Crossings]:
-        keep_testable(sample)
-        set_lags(sample, self.lags if self.method == DEFAULT_METHOD else self.lags or 0)
+        sample.keep_testable()
+        by_paper = self.method != DEFAULT_METHOD
+        # Lags fitted beside the level are biased towards finding reversion, and over a panel the
+        # biases add up. Fitted without it, they would swallow an explosive root.
+        with_level = by_paper or len(sample.paths) == 1 or self.alternative == "explosive"
+        set_lags(sample, (self.lags or 0) if by_paper else self.lags, with_level)
         if not sample.counted:
             sample.leave_out(is_predictable)
-        if self.method == DEFAULT_METHOD:
-            return [count(path, sample.counted, self.trend) for path in sample.paths]
-        return count_by_paper(sample, self.panel)
+        if by_paper:
+            return count_by_paper(sample, self.panel)
+        return [count(path, sample.counted, self.trend) for path in sample.paths]
 
     def _decide(self, sample: Sample, crossings: list[Crossings]) -> Finding:
         if self.method == "covariance":
@@ -229,6 +233,11 @@ class _Test:
             return convergence.binomial(table, self.alternative)
         # A path's first spell starts at its recursive mean, and so says nothing.
         convergence.require_trials(sum(len(own.directions[1:]) for own in crossings))
+        if signflips.independent_signs(sample) <= FEWEST_TRIALS:
+            raise UndecidedError(
+                "The series have too few crossings each to allow for their dependence. "
+                "Use a narrower boundary, or pass the series themselves."
+            )
         statistic = signflips.observed_statistics(sample, self.trend)[0]
         if np.isnan(statistic):
             raise UndecidedError("Every crossing is the same, so there is nothing to test.")

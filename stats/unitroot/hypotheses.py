@@ -94,8 +94,10 @@ def require_count(argument: str, given: object, at_least: int = 0) -> int:
     return int(given)
 
 
-def require_simulation(draws: object, seed: object) -> None:
+def require_simulation(draws: object, seed: object, threads: object) -> None:
     """Check the arguments of a simulated p-value; under 19 draws none could reach 5%."""
     require_count("draws", draws, at_least=19)
     if seed is not None and not isinstance(seed, np.random.SeedSequence):
         require_count("seed", seed)
+    if threads is not None:
+        require_count("threads", threads, at_least=1)

@@ -15,14 +15,20 @@ _COLLINEAR = 1e-11
 
 
 @kernel
-def fit_lags(steps: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
-    """Regress each step on a constant, the level before it and `lags` earlier steps.
+def fit_lags(steps: np.ndarray, lags: int, with_level: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Regress each step on `lags` earlier ones, and perhaps on a constant and the level before it.
 
     Returns the coefficients of the lags, and the residual sum of squares as each lag is added.
     """
     lanes = steps.shape[1]
     moments = _cross_products(steps, lags)
+    if with_level:
+        _add_level_products(steps, moments)
     size = len(moments)
+    for row in range(size):
+        for column in range(row):
+            for lane in range(lanes):
+                moments[row, column, lane] = moments[column, row, lane]
     squares = np.empty((size, lanes))
     for column in range(size):
         for lane in range(lanes):
@@ -39,41 +45,46 @@ def fit_lags(steps: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def _cross_products(steps: np.ndarray, lags: int) -> np.ndarray:
+    """Return the upper triangle of X'X, with zeros for the constant and the level."""
     rows, lanes = steps.shape
     size = _STEP + lags + 1
     moments = np.zeros((size, size, lanes))
+    for row in range(lags, rows):
+        for lag in range(lags + 1):
+            for lane in range(lanes):
+                moments[_STEP, _STEP + lag, lane] += steps[row, lane] * steps[row - lag, lane]
+    # Lagging two columns once more adds a product at the start and drops one at the end.
+    for near in range(1, lags + 1):
+        for far in range(near, lags + 1):
+            for lane in range(lanes):
+                moments[_STEP + near, _STEP + far, lane] = (
+                    moments[_STEP + near - 1, _STEP + far - 1, lane]
+                    + steps[lags - near, lane] * steps[lags - far, lane]
+                    - steps[rows - near, lane] * steps[rows - far, lane]
+                )
+    return moments
+
+
+@kernel
+def _add_level_products(steps: np.ndarray, moments: np.ndarray) -> None:
+    rows, lanes = steps.shape
+    lags = len(moments) - _STEP - 1
     level = np.zeros(lanes)
     for row in range(lags, rows):
-        for lane in range(lanes):
-            moments[_CONSTANT, _LEVEL, lane] += level[lane]
-            moments[_LEVEL, _LEVEL, lane] += level[lane] * level[lane]
         for lag in range(lags + 1):
             for lane in range(lanes):
                 moments[_LEVEL, _STEP + lag, lane] += level[lane] * steps[row - lag, lane]
-                moments[_STEP, _STEP + lag, lane] += steps[row, lane] * steps[row - lag, lane]
         for lane in range(lanes):
+            moments[_CONSTANT, _LEVEL, lane] += level[lane]
+            moments[_LEVEL, _LEVEL, lane] += level[lane] * level[lane]
             level[lane] += steps[row, lane]
     for lane in range(lanes):
         moments[_CONSTANT, _CONSTANT, lane] = rows - lags
-        moments[_CONSTANT, _STEP, lane] = level[lane]
-    # Lagging two columns once more adds a product at the start and drops one at the end.
-    for near in range(1, lags + 1):
-        for lane in range(lanes):
-            first, last = steps[lags - near, lane], steps[rows - near, lane]
-            moments[_CONSTANT, _STEP + near, lane] = (
-                moments[_CONSTANT, _STEP + near - 1, lane] + first - last
-            )
-            for far in range(near, lags + 1):
-                moments[_STEP + near, _STEP + far, lane] = (
-                    moments[_STEP + near - 1, _STEP + far - 1, lane]
-                    + first * steps[lags - far, lane]
-                    - last * steps[rows - far, lane]
-                )
-    for row in range(size):
-        for column in range(row):
-            for lane in range(lanes):
-                moments[row, column, lane] = moments[column, row, lane]
-    return moments
+        total = level[lane]
+        for lag in range(lags + 1):
+            if lag > 0:
+                total += steps[lags - lag, lane] - steps[rows - lag, lane]
+            moments[_CONSTANT, _STEP + lag, lane] = total
 
 
 @kernel
@@ -97,8 +108,8 @@ def _eliminate(moments: np.ndarray, pivot: int, squares: np.ndarray) -> None:
 
 
 @kernel
-def whiten(steps: np.ndarray, lags: int, demean: bool) -> np.ndarray:
-    """Filter `steps` in place and return the coefficients. The first `lags` rows stay as given."""
+def whiten(steps: np.ndarray, lags: int, demean: bool, with_level: bool) -> np.ndarray:
+    """Filter `steps` in place, taking those before the first as 0; return the coefficients."""
     rows, lanes = steps.shape
     if demean:
         mean = _mean_and_deviation(steps)[0]
@@ -107,10 +118,10 @@ def whiten(steps: np.ndarray, lags: int, demean: bool) -> np.ndarray:
                 steps[row, lane] -= mean[lane]
     if lags == 0:
         return np.empty((0, lanes))
-    coefficients = fit_lags(steps, lags)[0]
-    for row in range(rows - 1, lags - 1, -1):
+    coefficients = fit_lags(steps, lags, with_level)[0]
+    for row in range(rows - 1, 0, -1):
         current = steps[row]
-        for lag in range(lags):
+        for lag in range(min(lags, row)):
             earlier, coefficient = steps[row - lag - 1], coefficients[lag]
             for lane in range(lanes):
                 current[lane] -= coefficient[lane] * earlier[lane]
@@ -187,11 +198,10 @@ def recolour(
         current, sign, shock = steps[row], signs[dates[row]], shocks[row]
         for lane in range(lanes):
             current[lane] = shock * sign[lane]
-        if row >= lags:
-            for lag in range(lags):
-                earlier, coefficient = steps[row - lag - 1], coefficients[lag]
-                for lane in range(lanes):
-                    current[lane] += coefficient * earlier[lane]
+        for lag in range(min(lags, row)):
+            earlier, coefficient = steps[row - lag - 1], coefficients[lag]
+            for lane in range(lanes):
+                current[lane] += coefficient * earlier[lane]
     return steps
 
 

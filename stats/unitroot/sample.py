@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.counter import _distances
+from ...engine.counter import series_distances
 from ...engine.errors import InputError
 from ...engine.series import as_panel
 from .hypotheses import UndecidedError
@@ -25,6 +25,7 @@ class Path:
     dates: np.ndarray  # calendar position of each observation: one more than the steps
     boundary: float = np.nan  # NaN leaves it to the test's own rule
     lags: int = 0
+    lags_with_level: bool = True  # fit them beside the level, as (2.20) does, or under the null
 
 
 @dataclass
@@ -49,6 +50,25 @@ class Sample:
         if not self.paths:
             raise UndecidedError("No series can be tested.")
 
+    def keep_testable(self) -> None:
+        """Leave out the paths that carry no information."""
+        if not self.paths:
+            raise UndecidedError(
+                "The record has no crossings. Use a narrower boundary or more data."
+            )
+        if self.counted:
+            self.leave_out(lambda path: None if path.steps.any() else "is constant")
+        else:
+            self.leave_out(lacks_information)
+
+    def require_fair_coins(self, what: str) -> None:
+        """Raise `InputError` if the boundaries favour one direction."""
+        if self.unequal_boundaries:
+            raise InputError(
+                f"{what} needs equal upper and lower boundaries, and this record's differ. "
+                "Count again with one boundary, or pass the series itself."
+            )
+
     def require_series(self, what: str) -> None:
         """Raise `InputError` if only crossings are at hand."""
         if self.counted:
@@ -68,7 +88,9 @@ def read_series(data: Any, boundary: Any = None) -> Sample:
     """Split a series or panel into paths, stepping over missing values."""
     panel = as_panel(data)
     names = panel.columns
-    widths = [np.nan] * len(names) if boundary is None else _distances("boundary", boundary, names)
+    widths = (
+        [np.nan] * len(names) if boundary is None else series_distances("boundary", boundary, names)
+    )
     paths, skipped = [], 0
     for name, levels, width in zip(names, panel.to_numpy().T, widths, strict=True):
         dates = np.flatnonzero(~np.isnan(levels))

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...engine.errors import InputError, require_choice, require_number
 from ..resampling import Seed, draw_in_blocks
@@ -15,7 +14,6 @@ from .whitening import fewest_steps, whitened
 _LANES = 64
 _MOST_CELLS = 16_000_000
 _LARGEST_ROOT = 0.999
-_SPELLS_PER_BLOCK = 2.0
 
 
 def recursive_mean_statistic(
@@ -57,7 +55,7 @@ def recursive_mean_statistic(
     for first in range(0, columns.shape[1], _LANES):
         steps = np.ascontiguousarray(np.diff(columns[:, first : first + _LANES], axis=0))
         own = np.zeros((2, steps.shape[1]))
-        kernels.whiten(steps, int(lags), trend == "ct")
+        kernels.whiten(steps, int(lags), trend == "ct", True)
         kernels.add_crossings(steps, width, own)
         sums[:, first : first + _LANES] = own
     return _ratio(sums, np.nan).reshape(levels.shape[1:])
@@ -96,8 +94,16 @@ def flipped_statistics(
     return draw_in_blocks(draw, draws, seed, lanes, 1 if small and threads is None else threads)
 
 
+def independent_signs(sample: Sample) -> int:
+    """Return how many tosses of the coin bear on the statistic."""
+    if len(sample.paths) == 1:
+        return len(sample.paths[0].steps)
+    coins = _coins(sample)
+    return len(np.unique(np.concatenate([coins[path.dates[1:]] for path in sample.paths])))
+
+
 def _add_path(steps: np.ndarray, path: Path, sample: Sample, trend: str, sums: np.ndarray) -> None:
-    kernels.whiten(steps, path.lags, trend == "ct")
+    kernels.whiten(steps, path.lags, trend == "ct", path.lags_with_level)
     if sample.counted:
         # Filtering a spell's move seldom changes its sign, so the move itself stands for Z.
         by_size = bool(path.lags) or trend == "ct" or sample.unequal_boundaries
@@ -110,13 +116,14 @@ def _coins(sample: Sample) -> np.ndarray:
     """Say which toss of the coin gives each date its sign.
 
     Spells of different series overlap without ending together, so records share a sign within
-    blocks of dates that are longer than a spell.
+    blocks of dates. A block holds the cube root of a typical series' spells.
     """
     if not sample.counted:
         return np.arange(len(sample.calendar))
-    dates = len(sample.calendar)
-    spell = pd.Series([(p.dates[-1] - p.dates[0]) / len(p.steps) for p in sample.paths]).median()
-    return (np.arange(dates) / max(1.0, _SPELLS_PER_BLOCK * spell)).astype(np.int64)
+    blocks = [
+        (path.dates[-1] - path.dates[0]) / len(path.steps) ** (2 / 3) for path in sample.paths
+    ]
+    return (np.arange(len(sample.calendar)) / max(1.0, float(np.median(blocks)))).astype(np.int64)
 
 
 def _stable(coefficients: np.ndarray) -> np.ndarray:

@@ -9,11 +9,12 @@ import pandas as pd
 from ...engine.errors import InputError
 from ...engine.record import is_record
 from . import kernels
-from .hypotheses import UndecidedError, require_count
+from .hypotheses import require_count
 from .sample import Path, Sample, lacks_information, read_series
 
 _MOST_LAGS = 24
 _STEPS_PER_LAG = 8
+_NO_NOISE = 1e-12
 
 
 def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame:
@@ -32,7 +33,7 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     Returns
     -------
     Series or DataFrame
-        Each series starts from zero, and its first `lags` increments are unchanged.
+        Each series starts from zero.
 
     References
     ----------
@@ -41,15 +42,12 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     if is_record(data):
         raise InputError("prewhiten needs the series itself, not its crossings.")
     sample = read_series(data)
+    fewest = 0 if lags is None else fewest_steps(require_count("lags", lags))
     for path in sample.paths:
-        if fault := lacks_information(path):
+        too_short = f"has too few values for lags={lags}" if len(path.steps) < fewest else None
+        if fault := lacks_information(path) or too_short:
             raise InputError(f"The series {path.name!r} {fault}, so it cannot be prewhitened.")
-    try:
-        set_lags(sample, lags)
-    except UndecidedError as reason:
-        raise InputError(f"{reason} Give fewer lags=.") from None
-    if len(sample.paths) < (np.shape(data)[1] if np.ndim(data) == 2 else 1):
-        raise InputError(f"{sample.notes[-1]} Give fewer lags=.")
+    set_lags(sample, lags)
     levels = np.full((len(sample.calendar), len(sample.paths)), np.nan)
     for column, path in enumerate(sample.paths):
         levels[path.dates, column] = np.r_[0.0, whitened(path, "c")[0].cumsum()]
@@ -57,14 +55,17 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     return frame.iloc[:, 0] if np.ndim(data) == 1 else frame
 
 
-def set_lags(sample: Sample, lags: int | None) -> None:
+def set_lags(sample: Sample, lags: int | None, with_level: bool = True) -> None:
     """Give each path `lags`, or its own automatic choice."""
-    if lags is not None and require_count("lags", lags):
-        unit = "crossings" if sample.counted else "values"
-        fault = f"has too few {unit} for lags={lags}"
+    if lags:
+        fault = f"has too few {'crossings' if sample.counted else 'values'} for lags={lags}"
         sample.leave_out(lambda path: fault if len(path.steps) < fewest_steps(lags) else None)
     sample.paths = [
-        replace(path, lags=choose_lags(path.steps, sample) if lags is None else int(lags))
+        replace(
+            path,
+            lags=choose_lags(path.steps) if lags is None else int(lags),
+            lags_with_level=with_level,
+        )
         for path in sample.paths
     ]
 
@@ -74,20 +75,28 @@ def fewest_steps(lags: int) -> int:
     return 2 * lags + 7
 
 
-def choose_lags(steps: np.ndarray, sample: Sample) -> int:
+def choose_lags(steps: np.ndarray) -> int:
+    """Return Schwert's short rule, kept between 3 and 8, or more if BIC asks for them.
+
+    BIC alone takes one lag for bid-ask bounce, a moving average, and that doubles the size.
+    """
     rows = len(steps)
-    most = min(_MOST_LAGS, int(12 * (rows / 100) ** 0.25), rows // _STEPS_PER_LAG)
-    if most <= 1:
-        return int(rows >= fewest_steps(1))
-    unexplained = kernels.fit_lags(steps.reshape(-1, 1), most)[1][:, 0]
-    fit = (rows - most) * np.log(np.maximum(unexplained, 1e-12 * (steps @ steps) + 1e-300))
-    return 1 + int(np.argmin(fit + np.log(rows) * np.arange(most)))
+    if rows < fewest_steps(1):
+        return 0
+    scale = (rows / 100) ** 0.25
+    usual = min(max(int(4 * scale), 3), 8)
+    most = min(int(12 * scale), _MOST_LAGS, rows // _STEPS_PER_LAG)
+    if most <= usual:
+        return most
+    unexplained = kernels.fit_lags(steps.reshape(-1, 1), most, True)[1][:, 0]
+    misfit = (rows - most) * np.log(np.maximum(unexplained / (steps @ steps), _NO_NOISE))
+    return max(usual, 1 + int(np.argmin(misfit + np.log(rows) * np.arange(most))))
 
 
 def whitened(path: Path, trend: str) -> tuple[np.ndarray, np.ndarray]:
     """Return a path's filtered steps and the filter's coefficients."""
     steps = path.steps.reshape(-1, 1).copy()
-    coefficients = kernels.whiten(steps, path.lags, trend == "ct")
+    coefficients = kernels.whiten(steps, path.lags, trend == "ct", path.lags_with_level)
     return steps.ravel(), coefficients.ravel()
 
 
@@ -95,6 +104,6 @@ def is_predictable(path: Path) -> str | None:
     """Say so if the regression explains every step, which leaves nothing random to test."""
     if not path.lags:
         return None
-    unexplained = kernels.fit_lags(path.steps.reshape(-1, 1), path.lags)[1][-1, 0]
-    exact = unexplained <= 1e-12 * (path.steps @ path.steps)
+    unexplained = kernels.fit_lags(path.steps.reshape(-1, 1), path.lags, True)[1][-1, 0]
+    exact = unexplained <= _NO_NOISE * (path.steps @ path.steps)
     return "follows from its own past without any noise" if exact else None
