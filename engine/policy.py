@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from .errors import InputError, require_number, suggest
 from .history import Snapshot
 from .triggers import Trigger
 
-Weights = float | Mapping[str, float] | pd.Series
+Weights: TypeAlias = float | Mapping[str, float] | pd.Series
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -170,6 +170,23 @@ def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
         values = weights.to_numpy()
         if weights.index.tolist() == list(symbols) and np.isfinite(values).all():
             return values
+    if isinstance(weights, dict) and set(map(type, weights.values())) <= {float, np.float64}:
+        positions = _positions(tuple(symbols))
+        if weights.keys() <= positions.keys():
+            values = np.zeros(len(symbols))
+            values[[positions[symbol] for symbol in weights]] = list(weights.values())
+            if np.isfinite(values).all():
+                return values
+    return _checked_vector(weights, symbols)
+
+
+@lru_cache(maxsize=8)
+def _positions(symbols: tuple[str, ...]) -> dict[str, int]:
+    return {symbol: position for position, symbol in enumerate(symbols)}
+
+
+def _checked_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
+    """Take the slow way, which accepts any numbers and says what is wrong."""
     checked = checked_weights(weights)
     if isinstance(checked, float):
         if len(symbols) != 1:
