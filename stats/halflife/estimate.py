@@ -12,11 +12,12 @@ from .bootstrap import bias_corrected, hdr, ols
 from .inversion import grid_bootstrap, median_unbiased
 from .jackknife import jackknife
 from .options import METHOD_OPTIONS, Options
-from .records import from_spells, read_spells, record_of, split_record
+from .records import from_spells
 from .recursive_mean import recursive_mean
 from .result import HalfLife, days_per_row, labelled
 from .roy_fuller import roy_fuller
 from .sample import one_series, prepare
+from .spells import read_spells, record_of, split_record
 
 _REGRESSIONS = {
     "ols": ols,
@@ -191,13 +192,13 @@ def _from_record(
 
 def estimate_from_spells(
     name: str,
-    tables: tuple[pd.DataFrame, pd.DataFrame],
+    table: pd.DataFrame,
     options: Options,
     ols_alpha: float = math.nan,
     notes: tuple[str, ...] = (),
 ) -> HalfLife:
     """Run the "crossings" method on one path of `split_record`."""
-    spells = read_spells(name, *tables)
+    spells = read_spells(name, table)
     found = from_spells(spells, options)
     return labelled(
         found,

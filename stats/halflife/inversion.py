@@ -7,6 +7,7 @@ Every alpha on the grid is simulated with the same shocks, which keeps the funct
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from statistics import NormalDist
 
 import numpy as np
 
@@ -22,13 +23,16 @@ from .autoregression import (
     settled_process,
     simulate,
 )
+from .lags import regression_columns
 from .options import Options
 from .result import Estimate
 from .sample import Sample, whiten
 
 WHOLE_TABLE_ROWS = 2000  # beyond this, simulate only near the estimate
 _GRID_POINTS = 30
+_LAG_DRAWS = 2000
 _SMOOTHING_STEPS = 2.5
+_AT_THE_EDGE = "Alpha is held at -1, the lowest value that this method considers."
 
 
 def median_unbiased(sample: Sample, options: Options) -> Estimate:
@@ -55,7 +59,7 @@ def median_unbiased(sample: Sample, options: Options) -> Estimate:
         alphas = invert(grid, quantiles_at(grid), observed)
     else:
         alphas = invert_nearby(grid, quantiles_at, observed, *_likely_range(sample, options))
-    return _estimate(sample, alphas, draws)
+    return _estimate(sample, alphas, draws, options)
 
 
 def grid_bootstrap(sample: Sample, options: Options) -> Estimate:
@@ -97,7 +101,7 @@ def grid_bootstrap(sample: Sample, options: Options) -> Estimate:
     low, high = _likely_range(sample, options)
     step = (high - low) / (_GRID_POINTS - 1)
     grid = np.linspace(-1, 1, int(np.ceil(2 / max(step, 1e-6))) + 1)
-    return _estimate(sample, invert_nearby(grid, gaps_at, 0.0, low, high), draws)
+    return _estimate(sample, invert_nearby(grid, gaps_at, 0.0, low, high), draws, options)
 
 
 def smooth(quantiles: np.ndarray) -> np.ndarray:
@@ -234,16 +238,37 @@ def _break_sizes(
     return weights[sample.trend_terms :], float(deviation)
 
 
-def _estimate(sample: Sample, alphas: np.ndarray, draws: int) -> Estimate:
+def _estimate(sample: Sample, alphas: np.ndarray, draws: int, options: Options) -> Estimate:
     lower, alpha, upper = np.sort(alphas)
     # The half-life need not rise with alpha: it falls on the way up to zero, and lags bend it.
     along = np.r_[alpha, np.clip(0, lower, upper), np.linspace(lower, upper, 17)]
-    coefficients = sample.least_squares.given(along)
-    half_lives = half_lives_of(coefficients)
+    half_lives = half_lives_of(sample.least_squares.given(along))
+    if sample.lags:
+        half_lives = np.r_[half_lives, _bounds_with_lags(sample, lower, alpha, upper, options)]
     return Estimate(
-        coefficients=coefficients[0],
+        coefficients=sample.coefficients_given(sample.values[:, None], np.array([alpha]))[0],
         half_life=half_lives[0],
         interval=(half_lives.min(), half_lives.max()),
         alpha_interval=(lower, upper),
         settings={"draws": draws},
+        notes=(_AT_THE_EDGE,) if alpha <= -1 else (),
     )
+
+
+def _bounds_with_lags(
+    sample: Sample, lower: float, alpha: float, upper: float, options: Options
+) -> np.ndarray:
+    """Bound the half-life when the lag coefficients are uncertain too.
+
+    Given alpha they are normal. Alpha is drawn so that its tails begin at its own bounds.
+    """
+    scores = np.random.default_rng(options.seed).standard_normal((sample.order, _LAG_DRAWS))
+    reach = scores[0] / NormalDist().inv_cdf(options.tails[1])
+    coefficients = sample.least_squares.given(
+        alpha + reach * np.where(reach > 0, upper - alpha, alpha - lower)
+    )
+    changes = regression_columns(sample.values, sample.terms, sample.lags)[:, -sample.order : -1]
+    factor = np.linalg.qr(changes - sample.basis.T @ (sample.basis @ changes), mode="r")
+    deviation = np.sqrt(sample.least_squares.variance[0])
+    coefficients[:, 1:] += deviation * np.linalg.solve(factor, scores[1:]).T
+    return np.quantile(half_lives_of(coefficients), options.tails, method="inverted_cdf")

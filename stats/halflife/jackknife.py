@@ -66,7 +66,8 @@ def jackknife_coefficients(
     pooled = np.zeros(paths.shape[1])
     for first, stop in pairwise(edges):
         part = np.array(paths[first : stop + lags + 1], order="C", copy=None)
-        origin = part[lags].copy() if variant == "adjusted" else None
+        # The first part starts where the whole sample does, so it needs no adjusting.
+        origin = part[lags].copy() if variant == "adjusted" and first else None
         fit = fit_paths(part, lags, polynomial_basis(stop - first, terms), origin)
         # A part's bias is inverse to its length, so this weight serves unequal lengths too.
         pooled += fit.alpha * (stop - first) / rows

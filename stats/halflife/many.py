@@ -13,9 +13,9 @@ from ...engine.record import is_record
 from ...engine.series import as_panel
 from .estimate import estimate, estimate_from_spells, method_for
 from .options import METHOD_OPTIONS, Options
-from .records import split_record
 from .result import HalfLife
 from .sample import prepare
+from .spells import split_record
 
 # Dropping one of these would change the model, where the others only tune a method.
 _MODEL_OPTIONS = ("lags", "max_lags", "trend", "breaks", "offsetting")
@@ -102,6 +102,6 @@ def _tabulate(work: Mapping[str, Callable[[], HalfLife]]) -> pd.DataFrame:
         raise InputError(next(iter(problems.values())))
     table = pd.DataFrame([result.to_dict() for result in results.values()], list(results))
     table = table.reindex(list(work)).astype({"lags": "Int64", "rows": "Int64"})
-    table["notes"] = [" ".join(results[name].notes) if name in results else "" for name in work]
+    table["notes"] = [results[name].notes if name in results else () for name in work]
     table["problem"] = [problems.get(name, "") for name in work]
     return table

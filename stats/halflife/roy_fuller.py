@@ -27,13 +27,7 @@ def roy_fuller_coefficients(sample: Sample, paths: np.ndarray) -> np.ndarray:
     fit = fit_paths(detrended, lags, polynomial_basis(rows - sample.order, 0))
     shift = correction((fit.alpha - 1) / fit.error, rows, sample.order, terms)
     alpha = np.minimum(fit.alpha + shift * fit.error, 1)
-    if not lags:
-        return alpha[:, None]
-    coefficients = sample.fit(paths).given(alpha)
-    if (unit_root := alpha == 1).any():  # then the highest deterministic term is zero
-        reduced = polynomial_basis(rows - sample.order, terms - 1)
-        coefficients[unit_root] = fit_paths(paths[:, unit_root], lags, reduced).given(1.0)
-    return coefficients
+    return sample.coefficients_given(paths, alpha)
 
 
 def correction(tau: np.ndarray, rows: int, order: int, terms: int) -> np.ndarray:
