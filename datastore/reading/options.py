@@ -13,6 +13,7 @@ _CHOICES = {
     "decimal": (".", ","),
     "actions": ("apply", "ignore"),
     "duplicates": ("first", "last", "keep"),
+    "rate_unit": ("percent", "fraction", "bp"),
 }
 
 
@@ -49,6 +50,7 @@ class ReadOptions:
     skip_bad_rows: bool = _option("Leave out what cannot be read, with a warning.", False)
     duplicates: str | None = _option("Bars that share a time: first, last or keep.")
     sort: bool = _option("Sort a large file by time on disk before streaming it.", False)
+    rate_unit: str | None = _option("The unit of a rate file: percent, fraction or bp.")
 
     def __post_init__(self) -> None:
         for option in fields(self):
