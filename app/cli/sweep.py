@@ -12,7 +12,7 @@ from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError, require_choice
 from ..options import CostOptions, RuleOptions, RunOptions
 from ..research import split_options, walk_forward
-from ..strategies.constant import ConstantMix
+from ..strategies.constant import BuyAndHold, ConstantMix
 from ..strategies.research import WalkForward, backtest_overfitting, deflated_sharpe
 from ..strategies.research.sweeps import Sweep, run_sweep
 from .flags import with_flags
@@ -66,7 +66,10 @@ def command(
     if not rules:
         raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
     mixes = [mix for text in weights for mix in _by_symbol("weights", text)]
-    strategies = [ConstantMix(mix, trigger) for mix in mixes for trigger in rules]
+    strategies = [
+        BuyAndHold(mix) if when is None else ConstantMix(mix, when)
+        for mix, when in product(mixes, rules)
+    ]
     shared = costs.costs(reading)
     fees = [each for text in fee or ["0"] for each in _by_symbol("fee", text)]
     all_costs = [replace(shared, fee=each) for each in fees]

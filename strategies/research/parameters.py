@@ -32,7 +32,8 @@ def parameters_of(item: Any) -> Parameters:
 
 
 def _fields_of(item: Any) -> Iterator[tuple[str, Any]]:
-    for field, name, _ in _layout(type(item)):
+    kind: type = type(item)
+    for field, name, _ in _layout(kind):
         value = getattr(item, field)
         if type(value) is float:
             yield "weight" if name == "weights" else name, value
@@ -93,9 +94,10 @@ def as_cell(value: Any) -> Any:
 
 def label(item: Any, parameters: Parameters) -> str:
     """Name an item by its type and the parameters that are not at their defaults."""
-    defaults = _defaults(type(item))
+    kind: type = type(item)
+    defaults = _defaults(kind)
     chosen = {name: cell for name, cell in parameters.items() if cell != defaults.get(name)}
-    return f"{type(item).__name__}({written(chosen)})"
+    return f"{kind.__name__}({written(chosen)})"
 
 
 @cache
@@ -116,7 +118,8 @@ def varied(items: Sequence[Any], parameters: Sequence[Parameters]) -> dict[str, 
     names = dict.fromkeys(name for each in parameters for name in each)
     columns = {name: [each.get(name) for each in parameters] for name in names}
     defaults: Parameters = {}
-    for kind in {type(item) for item in items}:
+    kinds: dict[type, None] = dict.fromkeys(map(type, items))
+    for kind in kinds:
         defaults |= _defaults(kind)
     return {
         name: cells

@@ -66,7 +66,7 @@ def _tally_closes(course: Record, tallies: np.ndarray, books: Record, closes: np
         course.first_day = closes[0].day
     course.last_day, course.tallied_to = closes[count - 1].day, tallied_to
     course.cubes, course.fourths = cubes, fourths
-    add_closes(tallies, np.intp(0), growth[:count], 1.0)
+    add_closes(tallies, 0, growth[:count], 1.0)
 
 
 @kernel
