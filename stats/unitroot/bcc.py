@@ -1,6 +1,6 @@
 """The boundary-crossing-count (BCC) unit-root tests for a series and for a panel."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from .hypotheses import (
 )
 from .records import read_sample
 from .sample import Sample, one_or_each
-from .whitening import is_predictable, set_lags
+from .whitening import fit_under_the_null, is_predictable, set_lags
 
 DEFAULT_METHOD = "recursive-mean"
 METHODS = (DEFAULT_METHOD, "binomial", "conditional")
@@ -127,10 +127,7 @@ def bcc_panel_test(
     """
     require_choice("method", method, PANEL_METHODS)
     sample = read_sample(data, boundary)
-    test = _Test(True, method, alternative, lags, trend, draws, seed, threads)
-    if method == DEFAULT_METHOD and alternative == "two-sided":
-        return test.run_each_side(sample)
-    return test.run(sample)
+    return _Test(True, method, alternative, lags, trend, draws, seed, threads).run(sample)
 
 
 @dataclass(frozen=True)
@@ -144,27 +141,9 @@ class _Test:
     seed: Seed
     threads: int | None
 
-    @property
-    def question(self) -> Question:
-        name = f"BCC {'panel ' * self.panel}test ({self.method})"
-        return Question.about_unit_roots(name, self.alternative, self.trend, self.panel)
-
-    def run_each_side(self, sample: Sample) -> TestResult:
-        """Double the smaller one-sided p-value, for sides that prewhiten differently."""
-        sides = [
-            replace(self, alternative=side).run(replace(sample, notes=list(sample.notes)))
-            for side in ("stationary", "explosive")
-        ]
-        nearer = min(sides, key=lambda result: result.pvalue)
-        return replace(
-            nearer,
-            pvalue=float(np.minimum(2 * nearer.pvalue, 1)),
-            alternative=self.question.alternative,
-            settings={**nearer.settings, "alternative": self.alternative},
-        )
-
     def run(self, sample: Sample) -> TestResult:
-        question = self.question
+        name = f"BCC {'panel ' * self.panel}test ({self.method})"
+        question = Question.about_unit_roots(name, self.alternative, self.trend, self.panel)
         self._check(sample)
         settings: dict[str, Any] = {"method": self.method, "alternative": self.alternative}
         settings["trend"] = self.trend
@@ -211,14 +190,13 @@ class _Test:
     def _count(self, sample: Sample) -> list[Crossings]:
         sample.keep_testable()
         by_paper = self.method != DEFAULT_METHOD
-        # Lags fitted beside the level are biased towards finding reversion, and over a panel the
-        # biases add up. Fitted without it, they would swallow an explosive root.
-        with_level = by_paper or len(sample.paths) == 1 or self.alternative == "explosive"
-        set_lags(sample, (self.lags or 0) if by_paper else self.lags, with_level)
+        set_lags(sample, (self.lags or 0) if by_paper else self.lags)
         if not sample.counted:
             sample.leave_out(is_predictable)
         if by_paper:
             return count_by_paper(sample, self.panel)
+        if len(sample.paths) > 1:
+            fit_under_the_null(sample, self.trend)
         return [count(path, sample.counted, self.trend) for path in sample.paths]
 
     def _decide(self, sample: Sample, crossings: list[Crossings]) -> Finding:

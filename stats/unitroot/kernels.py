@@ -108,14 +108,11 @@ def _eliminate(moments: np.ndarray, pivot: int, squares: np.ndarray) -> None:
 
 
 @kernel
-def whiten(steps: np.ndarray, lags: int, demean: bool, with_level: bool) -> np.ndarray:
+def whiten(steps: np.ndarray, lags: int, detrend: bool, with_level: bool) -> np.ndarray:
     """Filter `steps` in place, taking those before the first as 0; return the coefficients."""
     rows, lanes = steps.shape
-    if demean:
-        mean = _mean_and_deviation(steps)[0]
-        for row in range(rows):
-            for lane in range(lanes):
-                steps[row, lane] -= mean[lane]
+    if detrend:
+        _remove_slope(steps)
     if lags == 0:
         return np.empty((0, lanes))
     coefficients = fit_lags(steps, lags, with_level)[0]
@@ -129,19 +126,32 @@ def whiten(steps: np.ndarray, lags: int, demean: bool, with_level: bool) -> np.n
 
 
 @kernel
-def _mean_and_deviation(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _remove_slope(steps: np.ndarray) -> None:
+    """Subtract the least-squares slope of the levels, which is a weighted mean of the steps."""
     rows, lanes = steps.shape
-    mean, deviation = np.zeros(lanes), np.zeros(lanes)
+    slope = np.zeros(lanes)
+    for row in range(rows):
+        weight = 6.0 * (row + 1) * (rows - row) / (rows * (rows + 1.0) * (rows + 2.0))
+        for lane in range(lanes):
+            slope[lane] += weight * steps[row, lane]
+    for row in range(rows):
+        for lane in range(lanes):
+            steps[row, lane] -= slope[lane]
+
+
+@kernel
+def _deviation(steps: np.ndarray) -> np.ndarray:
+    rows, lanes = steps.shape
+    total, deviation = np.zeros(lanes), np.zeros(lanes)
     for row in range(rows):
         for lane in range(lanes):
             # Measured from the first step, so that a steep drift costs no precision.
             step = steps[row, lane] - steps[0, lane]
-            mean[lane] += step
+            total[lane] += step
             deviation[lane] += step * step
     for lane in range(lanes):
-        deviation[lane] = np.sqrt(max(deviation[lane] - mean[lane] ** 2 / rows, 0.0) / (rows - 1))
-        mean[lane] = mean[lane] / rows + steps[0, lane]
-    return mean, deviation
+        deviation[lane] = np.sqrt(max(deviation[lane] - total[lane] ** 2 / rows, 0.0) / (rows - 1))
+    return deviation
 
 
 @kernel
@@ -151,7 +161,7 @@ def add_crossings(steps: np.ndarray, boundary: float, sums: np.ndarray) -> None:
     A `boundary` of NaN stands for each lane's own standard deviation.
     """
     rows, lanes = steps.shape
-    width = _mean_and_deviation(steps)[1] if np.isnan(boundary) else np.full(lanes, boundary)
+    width = _deviation(steps) if np.isnan(boundary) else np.full(lanes, boundary)
     moved, gap, restarts = np.zeros(lanes), np.zeros(lanes), np.ones(lanes)
     pull, weight = np.zeros(lanes), np.zeros(lanes)
     for row in range(rows):

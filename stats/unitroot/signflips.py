@@ -119,7 +119,7 @@ def _coins(sample: Sample) -> np.ndarray:
     blocks of dates. A block holds the cube root of a typical series' spells.
     """
     if not sample.counted:
-        return np.arange(len(sample.calendar))
+        return np.arange(len(sample.calendar)) - 1  # no step ends on the first date
     blocks = [
         (path.dates[-1] - path.dates[0]) / len(path.steps) ** (2 / 3) for path in sample.paths
     ]

@@ -15,6 +15,7 @@ from .sample import Path, Sample, lacks_information, read_series
 _MOST_LAGS = 24
 _STEPS_PER_LAG = 8
 _NO_NOISE = 1e-12
+_PLAIN_T = 3.0
 
 
 def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame:
@@ -55,19 +56,35 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     return frame.iloc[:, 0] if np.ndim(data) == 1 else frame
 
 
-def set_lags(sample: Sample, lags: int | None, with_level: bool = True) -> None:
+def set_lags(sample: Sample, lags: int | None) -> None:
     """Give each path `lags`, or its own automatic choice."""
     if lags:
         fault = f"has too few {'crossings' if sample.counted else 'values'} for lags={lags}"
         sample.leave_out(lambda path: fault if len(path.steps) < fewest_steps(lags) else None)
     sample.paths = [
-        replace(
-            path,
-            lags=choose_lags(path.steps) if lags is None else int(lags),
-            lags_with_level=with_level,
-        )
+        replace(path, lags=choose_lags(path.steps) if lags is None else int(lags))
         for path in sample.paths
     ]
+
+
+def fit_under_the_null(sample: Sample, trend: str) -> None:
+    """Fit lags without the constant and level, whose small biases add up over a panel.
+
+    A path that plainly drifts or explodes keeps them. Its lags would otherwise swallow that, and
+    leave steps that seem to revert.
+    """
+    sample.paths = [
+        replace(path, lags_with_level=_runs_away(path.steps, trend)) for path in sample.paths
+    ]
+
+
+def _runs_away(steps: np.ndarray, trend: str) -> bool:
+    """Say whether the mean step, or the slope of steps on levels, has a large t ratio."""
+    surprises, levels = steps - steps.mean(), steps.cumsum() - steps
+    levels -= levels.mean()
+    limit = _PLAIN_T * surprises.std()
+    drifts = trend == "c" and abs(steps.sum()) > limit * np.sqrt(len(steps))
+    return bool(drifts or surprises @ levels > limit * np.sqrt(levels @ levels))
 
 
 def fewest_steps(lags: int) -> int:

@@ -1,0 +1,137 @@
+import itertools
+
+import numpy as np
+import pandas as pd
+import pytest
+from autoregressions import autoregression
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from crossings.engine.errors import InputError
+from crossings.stats.unitroot import bcc_panel_test, bcc_test, prewhiten, recursive_mean_statistic
+
+
+def plain_filter(levels, lags, with_level=True, detrend=False):
+    steps = np.diff(levels)
+    steps = steps - np.polyfit(np.arange(len(levels)), levels, 1)[0] * detrend
+    columns = [steps[lags - lag : len(steps) - lag] for lag in range(1, lags + 1)]
+    if with_level:
+        columns += [np.ones(len(steps) - lags), (steps.cumsum() - steps)[lags:]]
+    slopes = np.linalg.lstsq(np.transpose(columns), steps[lags:])[0][:lags]
+    return np.convolve(steps, np.r_[1, -slopes])[: len(steps)]
+
+
+def plain_sums(steps, boundary=None):
+    boundary = boundary or steps.std(ddof=1)
+    restarts, pull, weight = [0.0], 0.0, 0.0
+    for level in steps.cumsum():
+        if abs(level - restarts[-1]) >= boundary:
+            gap = (restarts[-1] - np.mean(restarts)) / boundary
+            pull, weight = pull - gap * np.sign(level - restarts[-1]), weight + gap**2
+            restarts.append(level)
+    return np.array([pull, weight])
+
+
+def ratio(sums):
+    return sums[0] / np.sqrt(sums[1]) if sums[1] else 0.0
+
+
+@pytest.mark.parametrize("lags", [0, 1, 4])
+@pytest.mark.parametrize("trend", ["c", "ct"])
+def test_statistic_matches_plain_python(lags, trend):
+    paths = autoregression((150, 70), 0.95, bounce=0.3)
+    expected = [ratio(plain_sums(plain_filter(x, lags, detrend=trend == "ct"))) for x in paths.T]
+    assert recursive_mean_statistic(paths, lags=lags, trend=trend) == pytest.approx(expected)
+    assert bcc_test(paths[:, 3], lags=lags, trend=trend).statistic == pytest.approx(expected[3])
+
+
+def test_unbalanced_panel_pools_its_series_with_lags_fitted_under_the_null():
+    panel = pd.DataFrame(autoregression((120, 4), 0.9) * [1, 10, 100, 0.01])
+    panel.iloc[:30, 0] = panel.iloc[90:, 1] = panel.iloc[50:53, 2] = np.nan
+    sums = sum(plain_sums(plain_filter(panel[name].dropna(), 2, False)) for name in panel)
+    result = bcc_panel_test(panel, lags=2)
+    assert result.statistic == pytest.approx(ratio(sums))
+    assert result.notes == ("Missing values inside a series were stepped over: 3.",)
+
+
+def test_pvalue_matches_every_possible_flip():
+    steps = np.diff(autoregression(12, 0.3))
+    flips = [ratio(plain_sums(steps * s, 0.4)) for s in itertools.product([-1, 1], repeat=11)]
+    exact = np.mean(np.array(flips) >= flips[-1] - 1e-9)
+    result = bcc_test(np.r_[0, steps.cumsum()], boundary=0.4, lags=0, draws=40_000)
+    assert result.pvalue == pytest.approx(exact, abs=4 * np.sqrt(exact / 40_000))
+
+
+def test_copies_of_a_series_add_no_evidence():
+    series = autoregression(200, 0.97)
+    copies = np.outer(series, [1, -1, 2, 5])
+    assert bcc_panel_test(copies, lags=0).pvalue == bcc_test(series, lags=0).pvalue
+
+
+@pytest.mark.parametrize(("test", "shape"), [(bcc_test, 200), (bcc_panel_test, (60, 5))])
+def test_defaults_hold_their_size_under_bounce_where_no_lags_fail(test, shape):
+    walks = [autoregression(shape, seed=seed, bounce=1 / 3) for seed in range(200)]
+    sizes = [
+        np.mean([test(x, lags=lags, draws=39, seed=i).rejects() for i, x in enumerate(walks)])
+        for lags in (None, 0)
+    ]
+    assert 0.005 < sizes[0] < 0.11 < sizes[1]
+
+
+@pytest.mark.parametrize(("test", "shape"), [(bcc_test, 200), (bcc_panel_test, (200, 4))])
+@pytest.mark.parametrize(("alpha", "truth"), [(0.6, "stationary"), (1.04, "explosive")])
+def test_each_alternative_finds_its_own_kind(test, shape, alpha, truth):
+    data = autoregression(shape, alpha)
+    sides = {side: test(data, alternative=side).pvalue for side in ("stationary", "explosive")}
+    assert [side for side, pvalue in sides.items() if pvalue <= 0.05] == [truth]
+    assert test(data, alternative="two-sided").pvalue == pytest.approx(2 * sides[truth])
+
+
+def test_a_trend_hides_reversion_until_it_is_allowed_for():
+    series = autoregression(300, 0.6) + 0.5 * np.arange(300)
+    assert not bcc_test(series).rejects()
+    assert bcc_test(series, trend="ct").rejects()
+
+
+def test_lags_grow_to_reach_a_distant_echo():
+    shocks = np.random.default_rng(0).standard_normal(1000)
+    for row in range(12, 1000):
+        shocks[row] -= 0.6 * shocks[row - 12]
+    assert bcc_test(shocks.cumsum(), draws=19).settings["lags"] == 12
+
+
+def test_threads_never_change_the_answer_and_seeds_do():
+    panel = autoregression((100, 5))
+    pvalues = [bcc_panel_test(panel, threads=threads).pvalue for threads in (1, 2, 5)]
+    assert len(set(pvalues)) == 1
+    assert len({bcc_panel_test(panel, seed=seed).pvalue for seed in range(4)}) > 1
+
+
+@settings(max_examples=25)
+@given(st.integers(0, 999), st.sampled_from([-1e6, -1, 1e-9, 3]), st.floats(-100, 100))
+def test_units_and_origin_do_not_matter(seed, scale, shift):
+    series = autoregression(80, seed=seed)
+    first, second = bcc_test(series, draws=99), bcc_test((series + shift) * scale, draws=99)
+    assert (first.statistic, first.pvalue) == pytest.approx((second.statistic, second.pvalue))
+
+
+def test_prewhiten_is_the_papers_filter_and_keeps_gaps():
+    series = pd.Series(autoregression(200, bounce=0.4), pd.date_range("2020", periods=200))
+    series.iloc[7] = np.nan
+    filtered = prewhiten(series, lags=2)
+    assert filtered.isna().equals(series.isna())
+    assert np.diff(filtered.dropna()) == pytest.approx(plain_filter(series.dropna(), 2))
+    with pytest.raises(InputError, match="too few values for lags=99"):
+        prewhiten(series, lags=99)
+
+
+def test_array_entry_refuses_gaps_and_marks_constants():
+    assert np.isnan(recursive_mean_statistic(np.ones(50)))
+    with pytest.raises(InputError, match="missing"):
+        recursive_mean_statistic(np.r_[np.arange(50), np.nan])
+
+
+@pytest.mark.parametrize("drift", [0.5, 5])
+def test_a_drifting_panel_is_not_taken_for_stationary(drift):
+    panel = autoregression((100, 12)) + drift * np.arange(100)[:, None]
+    assert bcc_panel_test(panel, draws=99).pvalue > 0.5
