@@ -25,24 +25,20 @@ def panel(days=5_000, assets=100):
     return pd.DataFrame(100 * np.exp(steps.cumsum(0)), pd.bdate_range("2000", periods=days), names)
 
 
-def ours(prices, weights, band, fee=FEE):
+def ours(prices, weights, band):
     strategy = cx.ConstantMix(weights, rebalance=cx.WeightBand(band))
-    return cx.backtest(prices, strategy, costs=cx.Costs(fee=fee)).final_value
+    return cx.backtest(prices, strategy, costs=cx.Costs(fee=FEE)).final_value
 
 
 def compare(label, prices, weights, band, target):
-    """Time both, and measure how far apart their answers are without and with fees."""
+    """Check that the answers agree, then time both."""
     listed = list(weights.values())
-    gaps = [
-        abs(ours(prices, weights, band, fee) / vectorbt_band(prices, listed, band, fee)[0] - 1)
-        for fee in (0.0, FEE)
-    ]
-    assert gaps[0] < 1e-9, f"{label}: the answers differ by {gaps[0]:.1e} without fees"
+    gap = abs(ours(prices, weights, band) / vectorbt_band(prices, listed, band, FEE)[0] - 1)
+    assert gap < 1e-9, f"{label}: the final values differ by {gap:.1e}"
     own = best_time(lambda: ours(prices, weights, band), repeats=30)
     theirs = best_time(lambda: vectorbt_band(prices, listed, band, FEE), repeats=3)
     times = f"{own * 1e3:.2f} ms", f"vectorbt {theirs * 1e3:,.0f} ms"
-    agreement = f"{gaps[0]:.0e} without fees, {gaps[1]:.0e} with"
-    return own, (label, *times, f"{theirs / own:.0f}x faster", f"at least {target}x", agreement)
+    return own, (label, *times, f"{theirs / own:.0f}x faster", f"at least {target}x", f"{gap:.0e}")
 
 
 def main():

@@ -1,4 +1,7 @@
-"""The benchmark job as vectorbt runs it: a constant mix with a drift band, in numba callbacks."""
+"""The benchmark job as vectorbt runs it: a constant mix with a drift band, in numba callbacks.
+
+vectorbt sizes orders on the value before fees; the callback scales them to be exact after fees.
+"""
 
 import numpy as np
 import pandas as pd
@@ -13,6 +16,19 @@ CAPITAL = 100_000.0
 @njit
 def _before_group(context):
     return (np.empty(context.group_len),)
+
+
+@njit
+def _share_left_after_fees(context, weights, value, fee):
+    """Solve V' = V - fee * sum|w V' - held| by iteration, and return V' / V."""
+    after = value
+    for _ in range(8):
+        traded = 0.0
+        for column in range(context.from_col, context.to_col):
+            held = context.last_position[column] * context.close[context.i, column]
+            traded += abs(weights[column] * after - held)
+        after = value - fee * traded
+    return after / value
 
 
 @njit
@@ -31,15 +47,15 @@ def _before_row(context, order_values, weights, bands, fee):
         kinds = np.full(context.group_len, SizeType.TargetPercent)
         directions = np.full(context.group_len, Direction.Both)
         nb.sort_call_seq_nb(context, weights[first:last], kinds, directions, order_values)
-    return (due,)
+    return due, _share_left_after_fees(context, weights, value, fee) if due else 1.0
 
 
 @njit
-def _order(context, due, weights, fee):
+def _order(context, due, share_left, weights, fee):
     if not due:
         return nb.order_nothing_nb()
     return nb.order_nb(
-        size=weights[context.col],
+        size=weights[context.col] * share_left,
         price=context.close[context.i, context.col],
         size_type=SizeType.TargetPercent,
         fees=fee,
