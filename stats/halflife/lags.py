@@ -15,7 +15,7 @@ def choose_lags(values: np.ndarray, terms: np.ndarray, most: int, rule: str) -> 
     """Compare 0 to `most` lags on the same rows, those that `terms` covers."""
     rows, level = terms.shape
     # The models are nested, so one triangular factor holds them all.
-    factor = np.linalg.qr(regression_columns(values, terms, most), mode="r")
+    factor = np.asarray(np.linalg.qr(regression_columns(values, terms, most), mode="r"))
     explained = factor[level:, -1] ** 2
     unexplained = np.maximum(np.cumsum(explained[::-1])[::-1][1:], np.finfo(float).tiny)
     lags = np.arange(most + 1)

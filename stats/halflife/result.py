@@ -190,4 +190,4 @@ def days_per_row(index: pd.Index) -> float | None:
     """Return the mean spacing of a time index in days, or None for any other index."""
     if not isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) or index[-1] <= index[0]:
         return None
-    return float((index.values[-1] - index.values[0]) / np.timedelta64(1, "D") / (len(index) - 1))
+    return float((index[-1] - index[0]) / pd.Timedelta(days=1) / (len(index) - 1))

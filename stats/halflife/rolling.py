@@ -156,8 +156,8 @@ def _roll(
         found = _one_by_one(series, ends, sizes, method, options)
     table = pd.DataFrame({name: found[name] for name in (*_POINTS, *(_BOUNDS * bool(intervals)))})
     if isinstance(series.index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        times = series.index.values
-        spacing = (times[ends - 1] - times[ends - sizes]) / np.timedelta64(1, "D") / (sizes - 1)
+        spans = series.index[ends - 1] - series.index[ends - sizes]
+        spacing = (spans / pd.Timedelta(days=1)).to_numpy() / (sizes - 1)
         table.insert(1, "half_life_days", table["half_life"] * np.where(spacing, spacing, np.nan))
     skipped = int(column.notna().to_numpy().argmax())
     table = table.set_axis(skipped + ends - 1).reindex(range(skipped + series.rows), method="ffill")
@@ -232,7 +232,8 @@ def _windows(
     done = 0
     while done < len(ends):
         size = int(sizes[done])
-        chosen = slice(done, min(done + block_size(size), np.searchsorted(sizes, size, "right")))
+        same_size = int(np.searchsorted(sizes, size, "right"))
+        chosen = slice(done, min(done + block_size(size), same_size))
         yield chosen, values[np.arange(-size, 0)[:, None] + ends[chosen]]
         done = chosen.stop
 

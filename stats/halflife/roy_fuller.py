@@ -25,8 +25,10 @@ def roy_fuller_coefficients(sample: Sample, paths: np.ndarray) -> np.ndarray:
     detrended = polynomial.T @ (polynomial @ paths)
     np.subtract(paths, detrended, out=detrended)
     fit = fit_paths(detrended, lags, polynomial_basis(rows - sample.order, 0))
-    shift = correction((fit.alpha - 1) / fit.error, rows, sample.order, terms)
-    alpha = np.minimum(fit.alpha + shift * fit.error, 1)
+    # As in R's BootPR, the residual variance is not corrected for degrees of freedom.
+    error = fit.error * np.sqrt((rows - 2 * sample.order) / (rows - sample.order))
+    shift = correction((fit.alpha - 1) / error, rows, sample.order, terms)
+    alpha = np.minimum(fit.alpha + shift * error, 1)
     return sample.coefficients_given(paths, alpha)
 
 

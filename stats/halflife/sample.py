@@ -125,7 +125,7 @@ def one_series(data: Any) -> Sample:
 def _spacing_notes(index: pd.Index) -> list[str]:
     if not isinstance(index, pd.DatetimeIndex) or len(index) < 3:
         return []
-    days = np.diff(index.values) / np.timedelta64(1, "D")
+    days = ((index[1:] - index[:-1]) / pd.Timedelta(days=1)).to_numpy()
     usual, widest = np.median(days), days.argmax()
     # Weekends and holidays are not gaps in daily data.
     allowed = 1.75 * usual + (5 if 0.9 < usual < 5 else 0)
