@@ -1,0 +1,67 @@
+"""A set of price files, and stamps that prove a file has not been touched since it was read."""
+
+import hashlib
+import os
+import threading
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from ..datastore.reading import ReadOptions, open_prices, read_prices
+from ..engine.chunk import PriceSource
+from ..engine.errors import InputError
+
+MOST_BYTES_HELD = 32 << 20  # on disk; larger sets are streamed
+_SECOND = 10**9
+# Two writes within one tick of the filesystem's clock leave the same times behind.
+_FINE_TICK, _COARSE_TICK = _SECOND // 50, 2 * _SECOND
+
+
+class PriceFiles:
+    """Files opened once for all the portfolios that name them.
+
+    Attributes
+    ----------
+    stamps : dict
+        By file, taken before any row is read, so that a file which changes meanwhile is checked
+        again next time.
+    """
+
+    def __init__(self, paths: Sequence[Path], reading: ReadOptions) -> None:
+        self._given, self._options = paths[0] if len(paths) == 1 else paths, asdict(reading)
+        self.source = open_prices(self._given, **self._options)
+        states = {file: _settled_state(file) for file in self.source.files}
+        chosen = {key: value for key, value in self._options.items() if value is not None}
+        self.stamps = {file: _stamp(file, state, repr(chosen)) for file, state in states.items()}
+        self._is_small = sum(state.st_size for state in states.values()) <= MOST_BYTES_HELD
+        self._held: PriceSource | None = None
+        self._lock = threading.Lock()
+
+    def whole(self) -> PriceSource:
+        """Return all the rows: decoded once if they are few, otherwise as a stream."""
+        with self._lock:
+            if self._held is None:
+                self._held = self.source
+                if self._is_small:
+                    # A fault in one symbol must fail only the portfolios that read it.
+                    with suppress(InputError):
+                        self._held = read_prices(self._given, **self._options)
+            return self._held
+
+
+def _settled_state(file: Path) -> os.stat_result:
+    """Look at a file, then wait until any further write would be sure to change its times."""
+    state = file.stat()
+    tick = _FINE_TICK if state.st_ctime_ns % _SECOND else _COARSE_TICK
+    age = time.time_ns() - state.st_ctime_ns
+    if 0 <= age < tick:
+        time.sleep((tick - age) / _SECOND)
+    return state
+
+
+def _stamp(file: Path, state: os.stat_result, options: str) -> str:
+    """Copying can preserve the time of modification, but not that of the last change."""
+    facts = (str(file), state.st_size, state.st_mtime_ns, state.st_ctime_ns, options)
+    return hashlib.blake2b(repr(facts).encode(), digest_size=8).hexdigest()

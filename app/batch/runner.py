@@ -1,0 +1,210 @@
+"""Runs a batch: shares out the portfolios, commits their work as it arrives, and records it."""
+
+import math
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, closing
+from dataclasses import asdict, replace
+from functools import partial
+from typing import Any
+
+from ..datastore.store import Store
+from ..datastore.store.batches import finish_batch, start_batch
+from ..datastore.store.commits import commit
+from ..datastore.store.errors import StoreError
+from ..datastore.store.folder import Folder
+from ..datastore.store.runs import current_runs
+from ..engine.cluster import ClusterError, connected, run_on_cluster, worker_threads
+from ..engine.errors import InputError, suggest
+from ..engine.threads import thread_count
+from .file import BatchFile, read_batch_file
+from .portfolio import Portfolio
+from .result import BatchResult
+from .standing import Outcome
+from .task import Task
+from .update import Done, Job, failed
+from .workspace import Workspace
+
+_MOST_JOBS_IN_A_TASK = 25  # they share a pass over their prices, and one transaction
+_ATTEMPTS = 4
+
+_Finished = Iterator[tuple[int, list[Done] | Exception]]
+
+
+def run_batch(
+    path: str | os.PathLike[str],
+    *,
+    dry_run: bool = False,
+    only: str | Sequence[str] | None = None,
+    recompute: bool = False,
+    store: str | os.PathLike[str] | None = None,
+    catalog: str | None = None,
+    threads: int | None = None,
+    scheduler: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> BatchResult:
+    """Bring every portfolio of a batch file up to date in its store.
+
+    Parameters
+    ----------
+    path : path
+        The batch file.
+    dry_run : bool
+        Say what would be done, and write nothing.
+    only : str or list of str, optional
+        The names of the portfolios to run.
+    recompute : bool
+        Start from the first row even if nothing has changed. Earlier runs stay as history.
+    store, catalog : optional
+        In place of the file's.
+    threads : int, optional
+        By default the file's number, or every core.
+    scheduler : str, or a Dask cluster or client, optional
+        Workers must see the batch file's folder, the prices and the store under the same paths.
+    progress : callable, optional
+        Called with the number of portfolios done and their total.
+
+    Returns
+    -------
+    BatchResult
+        A portfolio that fails is a row in it, not an exception.
+
+    Raises
+    ------
+    InputError
+        If the file has mistakes; it lists them all.
+    StoreError
+        If the store cannot be opened.
+    """
+    file = read_batch_file(path)
+    if store is not None:
+        file = replace(file, store=os.fspath(store), catalog=None)
+    file = replace(file, catalog=catalog or file.catalog, portfolios=_chosen(file, only))
+    if scheduler is None and threads is None:
+        scheduler = file.scheduler
+    slots, folder = thread_count(file.threads if threads is None else threads), Folder(file.store)
+    is_absent = dry_run and folder.read_marker() is None
+    opened = None if is_absent else Store(file.store, file.catalog, create=not dry_run)
+
+    def new_task() -> Task:
+        return Task(Workspace(file.path.parent, file.code), folder, dry_run, recompute)
+
+    with ExitStack() as stack:
+        spread = partial(_run_in_threads, threads=slots)
+        if scheduler is not None and not dry_run:
+            client = stack.enter_context(connected(scheduler))
+            slots, spread = worker_threads(client), partial(run_on_cluster, client=client)
+        batch_id = start_batch(opened.catalog, str(file.path)) if opened and not dry_run else None
+        outcomes = _Batch(opened, new_task, spread, slots, progress).run(file.portfolios)
+    result = BatchResult(file=file.path, outcomes=outcomes, batch_id=batch_id, store=opened)
+    if opened is None or batch_id is None:
+        return result
+    try:
+        finish_batch(opened.catalog, batch_id, [*map(asdict, outcomes)], result.counts)
+    except StoreError as error:  # the table must still reach whoever reads cron's mail
+        return replace(result, error=f"The batch could not be recorded. {error}")
+    return result
+
+
+def _chosen(file: BatchFile, only: str | Sequence[str] | None) -> tuple[Portfolio, ...]:
+    if only is None:
+        return file.portfolios
+    wanted, names = [only] if isinstance(only, str) else only, [p.name for p in file.portfolios]
+    for name in wanted:
+        if name not in names:
+            raise InputError(f"{file.path} has no portfolio {name!r}.{suggest(name, names)}")
+    return tuple(portfolio for portfolio in file.portfolios if portfolio.name in wanted)
+
+
+class _Batch:
+    """Only this side talks to the catalogue, so workers need no database and see no password."""
+
+    def __init__(
+        self,
+        store: Store | None,
+        new_task: Callable[[], Task],
+        spread: Callable[[Task, list[list[Job]]], _Finished],
+        slots: int,
+        progress: Callable[[int, int], None] | None,
+    ) -> None:
+        self._store, self._new_task, self._spread = store, new_task, spread
+        self._slots, self._progress = slots, progress
+        self._outcomes: dict[str, Outcome] = {}
+        self._settled: set[str] = set()
+        self._total = 0
+
+    def run(self, portfolios: Sequence[Portfolio]) -> tuple[Outcome, ...]:
+        waiting, self._total = sorted(portfolios, key=_what_it_reads), len(portfolios)
+        most_jobs = min(_MOST_JOBS_IN_A_TASK, math.ceil(len(waiting) / self._slots))
+        for _ in range(_ATTEMPTS):
+            try:
+                if self._attempt(waiting, most_jobs):
+                    most_jobs = 1  # whatever killed the workers must not take others with it
+            except (ClusterError, StoreError) as error:
+                unsettled = {portfolio.name for portfolio in waiting} - self._settled
+                self._note([failed(name, error) for name in unsettled])
+            if not (waiting := [p for p in waiting if p.name not in self._settled]):
+                break
+        return tuple(replace(self._outcomes[p.name], strategy=str(p.strategy)) for p in portfolios)
+
+    def _attempt(self, portfolios: list[Portfolio], most_jobs: int) -> bool:
+        """Run and commit; return whether a task of several jobs was lost as a whole."""
+        if not portfolios:
+            return False
+        names = [portfolio.name for portfolio in portfolios]
+        stored = current_runs(self._store.catalog, names) if self._store else {}
+        jobs = [Job(portfolio, stored.get(portfolio.name)) for portfolio in portfolios]
+        tasks = [jobs[first : first + most_jobs] for first in range(0, len(jobs), most_jobs)]
+        lost_several = False
+        # Prices are read after the catalogue each time, or older ones could undo a rival's work.
+        with closing(self._spread(self._new_task(), tasks)) as finished:  # type: ignore[type-var]
+            for position, answer in finished:
+                if isinstance(answer, Exception):
+                    several = len(tasks[position]) > 1
+                    lost = [failed(job.portfolio.name, answer) for job in tasks[position]]
+                    self._note([replace(done, try_again=several) for done in lost])
+                    lost_several |= several
+                else:
+                    self._note(self._committed(answer))
+        return lost_several
+
+    def _committed(self, results: list[Done]) -> list[Done]:
+        staged = [done.staged for done in results if done.staged]
+        if self._store is None or not staged:
+            return results
+        try:
+            lost = commit(self._store.catalog, self._store.folder, staged)
+        except OSError as error:
+            return [failed(done.staged.name, error) if done.staged else done for done in results]
+        outrun = StoreError("Another writer kept changing this name; give each batch its own.")
+        again = {name: replace(failed(name, outrun), try_again=True) for name in lost}
+        return [again.get(done.outcome.name, done) for done in results]
+
+    def _note(self, results: list[Done]) -> None:
+        self._outcomes |= {done.outcome.name: done.outcome for done in results}
+        self._settled |= {done.outcome.name for done in results if not done.try_again}
+        if self._progress is not None:
+            self._progress(len(self._settled), self._total)
+
+
+def _what_it_reads(portfolio: Portfolio) -> tuple[Any, ...]:
+    """Order portfolios so that neighbours can share a pass."""
+    arguments = portfolio.strategy.arguments
+    weights = arguments.get("weights")
+    symbols = list(weights) if isinstance(weights, dict) else arguments.get("symbols")
+    return portfolio.prices, repr(portfolio.reading), repr(symbols), portfolio.run.fill
+
+
+def _run_in_threads(task: Task, tasks: list[list[Job]], threads: int) -> _Finished:
+    """Yield as `run_on_cluster` does."""
+    if threads == 1 or len(tasks) == 1:
+        yield from enumerate(map(task, tasks))
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        positions = {pool.submit(task, jobs): position for position, jobs in enumerate(tasks)}
+        for future in as_completed(positions):
+            yield positions[future], future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,177 @@
+"""One pass over prices: it checks the rows that a stored run has seen, and yields the new ones."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import chain, pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..engine.chunk import Chunk, PriceSource
+from ..engine.errors import InputError
+from ..engine.feed import Prepared, fields_for, whole_rows
+from ..engine.fingerprint import Fingerprint
+from .files import PriceFiles
+
+BEGINNING = int(np.iinfo(np.int64).min)
+
+
+class PastChanged(Exception):
+    """The rows that a stored run has seen are no longer as they were."""
+
+
+@dataclass(frozen=True)
+class View:
+    """The part of the prices that a portfolio reads: rows later than `after`."""
+
+    symbols: tuple[str, ...]
+    zone: tzinfo | None
+    fill: str
+    after: int = BEGINNING
+
+
+@dataclass(frozen=True)
+class Landmark:
+    """The fingerprint of the rows up to a time, and the stamps of the files that held them."""
+
+    time: int
+    fingerprint: str
+    stamps: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Seen:
+    """What a stored run has read: up to its end, and up to the files that were still growing."""
+
+    end: Landmark
+    settled: Landmark | None = None
+    notes: tuple[str, ...] = ()
+
+    def saved(self) -> dict[str, Any]:
+        """Return plain data for `restore`; the run itself holds its end and its fingerprint."""
+        settled = self.settled or Landmark(0, "")
+        landmark = [len(settled.stamps), settled.time, settled.fingerprint]
+        stamps = list(dict.fromkeys(settled.stamps + self.end.stamps))
+        return {"stamps": stamps, "settled": self.settled and landmark, "notes": self.notes}
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any], end: int, fingerprint: str) -> "Seen":
+        """Undo `saved`. A run that no batch saved has no stamps, and is checked row by row."""
+        stamps, settled = tuple(saved.get("stamps", ())), None
+        if saved.get("settled"):
+            count, time, settled_fingerprint = saved["settled"]
+            settled = Landmark(time, settled_fingerprint, stamps[:count])
+        return cls(Landmark(end, fingerprint, stamps), settled, tuple(saved.get("notes", ())))
+
+    def covers(self, files: PriceFiles) -> bool:
+        """Tell whether the files are provably the very ones that were read."""
+        return {*self.end.stamps} == {*files.stamps.values()}
+
+
+class Scan:
+    """Reads as few files as will prove that the past is unchanged.
+
+    A landmark is only a shortcut: whenever the rows from it on do not add up to the stored
+    fingerprint, everything is read again before the past is said to have changed.
+    """
+
+    def __init__(self, files: PriceFiles, view: View, seen: Seen | None) -> None:
+        self._files, self._view, self._seen = files, view, seen
+        self.source: PriceSource = files.source
+        self._fingerprint, self._time = Fingerprint(), view.after
+        self._settled: Landmark | None = None
+        self._kept_notes: tuple[str, ...] = ()
+
+    def new_rows(self) -> Iterator[Prepared]:
+        """Return the rows after those seen, or raise `PastChanged` before any is used."""
+        if self._seen is None:
+            return self._read(None)
+        for landmark in (self._seen.end, self._seen.settled):
+            if landmark and landmark.stamps and {*landmark.stamps} < {*self._files.stamps.values()}:
+                try:
+                    return self._after_checking(self._read(landmark), self._seen.end)
+                except (PastChanged, InputError):
+                    break
+        return self._after_checking(self._read(None), self._seen.end)
+
+    def seen(self) -> Seen:
+        """Return what has been read, once all the new rows have been taken."""
+        end = Landmark(self._time, str(self._fingerprint), tuple(self._files.stamps.values()))
+        return Seen(end, self._settled, tuple(dict.fromkeys(self._kept_notes + self.source.notes)))
+
+    def _after_checking(self, rows: Iterator[Prepared], end: Landmark) -> Iterator[Prepared]:
+        fingerprint, first_new = self._fingerprint, []
+        for prepared in rows:
+            if prepared.first_time > end.time:
+                first_new.append(prepared)
+                break
+            fingerprint = self._fingerprint
+        if str(fingerprint) == end.fingerprint:
+            return chain(first_new, rows)
+        added = fingerprint.entries - Fingerprint.parse(end.fingerprint).entries
+        if not added:
+            raise PastChanged("past prices changed")
+        count = f"{abs(added):,} {'row was' if abs(added) == 1 else 'rows were'}"
+        raise PastChanged(f"past prices changed: {count} {'added' if added > 0 else 'removed'}")
+
+    def _read(self, landmark: Landmark | None) -> Iterator[Prepared]:
+        """Start again from a landmark, or from the beginning."""
+        self._settled, self._kept_notes = None, ()
+        if landmark is None:
+            self._fingerprint, self._time = Fingerprint(), self._view.after
+            self.source = self._files.whole()
+        else:
+            self._fingerprint, self._time = Fingerprint.parse(landmark.fingerprint), landmark.time
+            self.source = self._files.source.only(self._files_outside(landmark))
+            self._kept_notes = self._seen.notes if self._seen else ()
+        if self._seen and landmark is self._seen.end:
+            self._settled = landmark
+            return self._prepared_rows(None)
+        return self._prepared_rows(self._next_landmark())
+
+    def _prepared_rows(self, coming: Landmark | None) -> Iterator[Prepared]:
+        view = self._view
+        cuts = [
+            view.after,
+            *(mark.time for mark in (coming, self._seen and self._seen.end) if mark),
+        ]
+        for chunk in whole_rows(self.source.chunks(view.symbols, fields_for(view.fill))):
+            for part in _cut(chunk, cuts):
+                prepared = Prepared(part, view.symbols, view.zone, view.fill, self.source.label)
+                if prepared.last_time <= view.after:
+                    continue
+                if coming and self._time <= coming.time < prepared.first_time:
+                    self._settled = Landmark(coming.time, str(self._fingerprint), coming.stamps)
+                self._fingerprint = self._fingerprint.including(prepared)
+                self._time = prepared.last_time
+                yield prepared
+
+    def _next_landmark(self) -> Landmark | None:
+        """Aim just before the files likeliest to change next: those that just did, or the last."""
+        stamps = self._files.stamps
+        growing = self._files_outside(self._seen.end) if self._seen else list(stamps)
+        growing = growing if len(growing) < len(stamps) else growing[-1:]
+        if not 0 < len(growing) < len(stamps):
+            return None
+        spans = [self._files.source.span(file) for file in growing]
+        if None in spans:
+            return None
+        settled = stamps.keys() - growing
+        kept = tuple(stamp for file, stamp in stamps.items() if file in settled)
+        return Landmark(min(first for first, _ in spans) - 1, "", kept)
+
+    def _files_outside(self, landmark: Landmark) -> list[Path]:
+        inside = set(landmark.stamps)
+        return [file for file, stamp in self._files.stamps.items() if stamp not in inside]
+
+
+def _cut(chunk: Chunk, times: list[int]) -> Iterator[Chunk]:
+    """Split a chunk just after each of the times."""
+    unit = np.timedelta64(1, np.datetime_data(chunk.times.dtype)[0]) // np.timedelta64(1, "ns")
+    ends = np.searchsorted(
+        chunk.times.view(np.int64), [time // int(unit) for time in times], "right"
+    )
+    edges = sorted({0, *ends.tolist(), len(chunk)})
+    return (chunk.take(slice(first, last)) for first, last in pairwise(edges))

@@ -1,0 +1,140 @@
+"""Where a portfolio stands after the batch: its row of the closing table."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.account import Account
+from ..engine.calendar import day_starts, timestamp
+from ..engine.kernel.layout import DAY, FILL_NEXT, MARGIN, REASONS, ROUNDING, RUINED, RUNNING
+from ..engine.result import Result, result_parts
+from ..engine.summary import when
+from .portfolio import Portfolio
+
+_NO_ORDER_NEEDED = ("dividend", "write-off")
+_ANNOUNCED_A_ROW_AHEAD = ("boundary", "band", "calendar", "signal", "timer")
+_MOST_SYMBOLS_NAMED = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What became of one portfolio; docs/batch.md describes the fields."""
+
+    name: str
+    status: str
+    strategy: str | None = None
+    reason: str | None = None
+    run_id: str | None = None
+    end: pd.Timestamp | None = None
+    value: float = np.nan
+    change: float = np.nan
+    new_crossings: int | None = None
+    distance: float = np.nan
+    nearest: str | None = None
+    orders: list[dict[str, Any]] = field(default_factory=list)
+    margin: str | None = None
+    stale: str | None = None
+    statistics: dict[str, dict[str, Any]] = field(default_factory=dict)
+    error: str | None = None
+
+
+def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dict[str, Any]:
+    """Return the figures of an `Outcome`, counting as new what came after `before` ended."""
+    account, crossings = result._account, result_parts(result)["log"].crossings
+    new = crossings if before is None else crossings[crossings["time"] > before.end.value]
+    has_base = before is not None and before.final_value > 0
+    return {
+        "end": result.end,
+        "value": result.final_value,
+        "change": result.final_value / before.final_value - 1 if before and has_base else np.nan,
+        "new_crossings": len(new),
+        **_nearest_boundary(result),
+        "margin": _margin_warning(account, int((new["trigger"] == MARGIN).sum()), portfolio),
+        "stale": _staleness(result, portfolio.stale_after),
+    }
+
+
+def orders_due(result: Result, before: Result | None) -> list[dict[str, Any]]:
+    """Return what a real account must trade to follow the portfolio.
+
+    That is the net of the trades booked since `before` ended, or else on the last date, and any
+    rebalance that is waiting for the next row.
+    """
+    account, trades = result._account, result_parts(result)["log"].trades
+    books = account.books[0]
+    since = day_starts(np.array([books["day"]]), result.zone)[0]
+    if before is not None and before.end.value < result.end.value:
+        since = before.end.value + 1
+    skipped = _NO_ORDER_NEEDED + _ANNOUNCED_A_ROW_AHEAD * int(account.rules[0]["fill"] == FILL_NEXT)
+    trades = trades[trades["time"] >= since]
+    trades = trades[~np.isin(trades["reason"], [REASONS.index(reason) for reason in skipped])]
+    orders = []
+    for asset in np.unique(trades["asset"]):
+        own = trades[trades["asset"] == asset]
+        units, last = own["units"].sum(), own[-1]
+        if abs(units) > ROUNDING * np.abs(own["units"]).sum():
+            time, position = timestamp(last["time"], result.zone), account.assets["units"][asset]
+            orders.append(
+                _order("booked", time, result.symbols[asset], units, last["price"], position)
+            )
+    orders.sort(key=lambda order: order["units"] > 0)
+    if books["pending"]:
+        waiting = result.orders()[["units", "price", "position"]].itertuples()
+        orders += [_order("waiting", result.end, *order) for order in waiting]
+    return orders
+
+
+def _order(
+    state: str, time: pd.Timestamp, symbol: str, units: float, price: float, position: float
+) -> dict[str, Any]:
+    amounts = {"units": units, "price": price, "value": units * price, "position": position}
+    plain = {name: float(amount) for name, amount in amounts.items()}
+    return {"state": state, "time": time.isoformat(), "symbol": symbol, **plain}
+
+
+def _nearest_boundary(result: Result) -> dict[str, Any]:
+    outlook = result.next_crossing()
+    distances = outlook["distance"].to_numpy()
+    if np.isnan(distances).all():
+        return {}
+    row = int(np.nanargmin(distances))
+    price, lower, upper, below, above, distance = outlook.to_numpy()[row]
+    side = f"{below} at {lower:.6g}" if 1 - lower / price == distance else f"{above} at {upper:.6g}"
+    return {"distance": float(distance), "nearest": f"{result.symbols[row]}: {side}"}
+
+
+def _margin_warning(account: Account, new_calls: int, portfolio: Portfolio) -> str | None:
+    books, least = account.books[0], account.rules[0]["maintenance_margin"]
+    if books["status"] != RUNNING:
+        return "ruined" if books["status"] == RUINED else "used up by withdrawals"
+    warnings = [f"{new_calls} new margin call{'s' * (new_calls > 1)}"] if new_calls else []
+    held = account.assets["units"] * account.assets["price"]
+    gross = np.abs(held).sum()
+    # If longs fall and shorts rise by one share, the value loses it on the gross exposure, and
+    # the gross exposure changes by it on the net.
+    cushion = (books["value"] - least * gross) / (gross - least * held.sum()) if gross else np.inf
+    if cushion < portfolio.margin_warning:
+        warnings.append(f"a {cushion:.1%} move from {'a margin call' if least else 'ruin'}")
+    return "; ".join(warnings) or None
+
+
+def _staleness(result: Result, most_days: float) -> str | None:
+    books, assets = result._account.books[0], result._account.assets
+    today = pd.Timestamp.now(result.zone).tz_localize(None).value // DAY
+    warnings = []
+    if (age := today - books["day"]) > most_days:
+        warnings.append(f"last row is {age} days old")
+    behind = [
+        f"{result.symbols[index]} "
+        + (
+            f"since {when(timestamp(assets['priced_day'][index] * DAY, None))}"
+            if assets["priced_row"][index] >= 0
+            else "never priced"
+        )
+        for index in np.flatnonzero(assets["priced_date"] != books["dates"])
+    ]
+    more = len(behind) - _MOST_SYMBOLS_NAMED
+    warnings += behind[:_MOST_SYMBOLS_NAMED] + [f"{more} more"] * (more > 0)
+    return "; ".join(warnings) or None

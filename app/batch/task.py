@@ -1,0 +1,93 @@
+"""The work of one thread or worker: some portfolios, sharing each pass over their prices."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from ..datastore.store.folder import Folder
+from .failures import FAILURES
+from .files import PriceFiles
+from .scan import PastChanged, Scan, Seen, View
+from .update import Done, Job, Update, failed
+from .workspace import Workspace
+
+_Shared = tuple[PriceFiles, View | None, Seen | None]
+
+
+@dataclass(frozen=True)
+class Task:
+    """Call it with jobs. It never touches the catalogue, so it is safe to run twice."""
+
+    workspace: Workspace
+    folder: Folder
+    dry_run: bool
+    recompute: bool
+
+    def __call__(self, jobs: Sequence[Job]) -> list[Done]:
+        """Return what became of each job, in order."""
+        with self.workspace.code.importable():
+            return _Work(self).through(jobs)
+
+
+class _Work:
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self._open: dict[str, Update] = {}
+        self._done: dict[str, Done] = {}
+
+    def through(self, jobs: Sequence[Job]) -> list[Done]:
+        for job in jobs:
+            with self._isolated(name := job.portfolio.name):
+                self._open[name] = Update(job, self._task.workspace, self._task.recompute)
+        # Runs whose past has changed stay open, and then join those that start from nothing.
+        for resumable in (True, False):
+            for shared, names in self._groups(resumable).items():
+                self._follow(shared, names)
+        return [self._done[job.portfolio.name] for job in jobs]
+
+    def _groups(self, resumable: bool) -> dict[_Shared, list[str]]:
+        groups = defaultdict(list)
+        for name, update in self._open.items():
+            if (update.seen is not None) == resumable:
+                groups[update.files, update.view, update.seen].append(name)
+        return groups
+
+    def _follow(self, shared: _Shared, names: list[str]) -> None:
+        files, view, seen = shared
+        scan = None if view is None else Scan(files, view, seen)
+        with self._isolated(*names):
+            try:
+                if scan is not None:
+                    self._feed(scan, names, only_first=self._task.dry_run and seen is None)
+            except PastChanged as change:
+                for name in names:
+                    self._open[name].start_over(str(change))
+                return
+        for name in self._still_open(names):
+            with self._isolated(name):
+                update, task = self._open.pop(name), self._task
+                done = update.planned() if task.dry_run else update.finish(task.folder, scan)
+                self._done[name] = done
+
+    def _feed(self, scan: Scan, names: list[str], only_first: bool) -> None:
+        take = Update.count if self._task.dry_run else Update.step
+        for prepared in scan.new_rows():
+            for name in self._still_open(names):
+                with self._isolated(name):
+                    take(self._open[name], prepared)
+            if only_first or not self._still_open(names):
+                return
+
+    def _still_open(self, names: list[str]) -> list[str]:
+        return [name for name in names if name in self._open]
+
+    @contextmanager
+    def _isolated(self, *names: str) -> Iterator[None]:
+        """Let a failure end these portfolios, and no others."""
+        try:
+            yield
+        except FAILURES as error:
+            for name in names:
+                self._open.pop(name, None)
+                self._done.setdefault(name, failed(name, error))

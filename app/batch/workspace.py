@@ -1,0 +1,116 @@
+"""What the portfolios of a batch share on one machine, so that each file is read once."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from ..datastore.reading import ReadOptions, read_series
+from ..engine.costs import Costs
+from ..engine.errors import InputError
+from ..engine.policy import Policy
+from ..engine.settings import Settings
+from ..options import CostOptions, RunOptions
+from .files import PriceFiles
+from .functions import UserCode
+from .portfolio import Portfolio
+
+Value = TypeVar("Value")
+
+_PRICE_SETS_KEPT = 8  # portfolios are sorted by their prices, so older sets are finished with
+
+
+class _Cache:
+    """Makes each value once, even when threads ask together. Failures are remembered too."""
+
+    def __init__(self, most: float = float("inf")) -> None:
+        self._most, self._lock = most, threading.Lock()
+        self._values: OrderedDict[Hashable, Future[Any]] = OrderedDict()
+
+    def get(self, key: Hashable, make: Callable[[], Value]) -> Value:
+        mine: Future[Any] = Future()
+        with self._lock:
+            future = self._values.setdefault(key, mine)
+            self._values.move_to_end(key)
+            if len(self._values) > self._most:
+                self._values.popitem(last=False)
+        if future is mine:
+            try:
+                mine.set_result(make())
+            except BaseException as error:
+                mine.set_exception(error)
+        return future.result()
+
+
+class Workspace:
+    """Turns portfolios' plain values into the engine's objects. A worker gets an empty one."""
+
+    def __init__(self, folder: Path, code: UserCode | None = None) -> None:
+        self.folder, self.code = folder, code or UserCode(folder)
+        self._prices, self._tables = _Cache(_PRICE_SETS_KEPT), _Cache()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Workspace, (self.folder,)
+
+    def path(self, given: str) -> Path:
+        """Return a path of the batch file as an absolute one."""
+        return self.folder / Path(given).expanduser()
+
+    def prices(self, paths: tuple[str, ...], reading: ReadOptions) -> PriceFiles:
+        """Return the price files as they were when first asked for."""
+        reading = replace(reading, rate_unit=None)
+        return self._prices.get(
+            (paths, reading), lambda: PriceFiles([*map(self.path, paths)], reading)
+        )
+
+    def settings(self, portfolio: Portfolio) -> Settings:
+        """Return a portfolio's costs and options, with its rates and flows read."""
+        run = portfolio.run
+        arguments = replace(run, flows=None).arguments()
+        only_flows = RunOptions(flows=run.flows)
+        arguments["flows"] += self._tables.get(
+            ("flows", repr(run.flows)), lambda: only_flows.arguments(self.folder)["flows"]
+        )
+        return Settings(costs=self._costs(portfolio.costs, portfolio.reading), **arguments)
+
+    def _costs(self, options: CostOptions, reading: ReadOptions) -> Costs:
+        only_rate = CostOptions(rate=options.rate)
+        rate = self._tables.get(
+            (only_rate, reading), lambda: only_rate.costs(reading, self.folder).rate
+        )
+        return replace(replace(options, rate=0.0).costs(ReadOptions()), rate=rate)
+
+    def policy(self, portfolio: Portfolio, settings: Settings) -> Policy:
+        """Return a portfolio's strategy."""
+        choice, weights = portfolio.strategy, None
+        if choice.is_function:
+            weights = self.code.load(choice.kind).function
+        elif file := choice.weights_file:
+            weights = self._tables.get(("weights", file), lambda: self._read_weights(file))
+        return choice.policy(weights, settings.costs.rate)
+
+    def _read_weights(self, file: str) -> pd.DataFrame:
+        return read_series(self.path(file))
+
+    def code_digests(self, portfolio: Portfolio) -> dict[str, str]:
+        """Return a digest of the user's function, and of each file that it depends on."""
+        if not portfolio.strategy.is_function:
+            return {}
+        digests = {"the function": self.code.load(portfolio.strategy.kind).digest}
+        return digests | {file: self._file_digest(file) for file in portfolio.depends_on}
+
+    def _file_digest(self, file: str) -> str:
+        def digest() -> str:
+            try:
+                with self.path(file).open("rb") as opened:
+                    return hashlib.file_digest(opened, "sha256").hexdigest()[:16]
+            except OSError as error:
+                raise InputError(f"depends_on cannot read {file}: {error.strerror}.") from None
+
+        return self._tables.get(("digest", file), digest)

@@ -1,0 +1,60 @@
+"""`crossings batch`."""
+
+import sys
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..batch import run_batch
+from .output import print_json, remark
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="The batch file, in TOML.")],
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Show what would run, and write nothing.")
+    ] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(help="Run just this portfolio; may be repeated.")
+    ] = None,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Start from the first row, changed or not.")
+    ] = False,
+    store: Annotated[str | None, typer.Option(help="A store in place of the file's.")] = None,
+    catalog: Annotated[str | None, typer.Option(help="The store's database URL.")] = None,
+    threads: Annotated[int | None, typer.Option(help="By default, one for each core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Run the new rows of each portfolio, store them, and end with a table of where each stands."""
+    with redirect_stdout(sys.stderr):  # what users' functions print is not part of the result
+        result = run_batch(
+            file,
+            dry_run=dry_run,
+            only=only or None,
+            recompute=recompute,
+            store=store,
+            catalog=catalog,
+            threads=threads,
+            scheduler=scheduler,
+            progress=_show_progress if sys.stderr.isatty() else None,
+        )
+    if json:
+        print_json(result.to_dict())
+    else:
+        print(result.summary())
+    if not result.ok:
+        # Cron mails this even when the table goes to a file.
+        for name, error in result.failures.items():
+            remark(f"Error: {name}: {error}")
+        if result.error:
+            remark(f"Error: {result.error}")
+        raise typer.Exit(1)
+
+
+def _show_progress(done: int, total: int) -> None:
+    print(
+        f"\r{done} of {total} portfolios", end="\n" * (done == total), file=sys.stderr, flush=True
+    )
