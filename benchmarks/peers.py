@@ -81,7 +81,7 @@ def vectorbt_band(close, weights, bands, fee):
         pre_segment_func_nb=_before_row,
         pre_segment_args=(weights, bands, fee),
         init_cash=CAPITAL,
-        cash_sharing=together,
-        group_by=together,
+        cash_sharing=True,
+        group_by=together or np.arange(len(weights)),
     )
     return np.atleast_1d(portfolio.final_value())
