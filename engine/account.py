@@ -9,6 +9,7 @@ from .costs import for_each_asset
 from .errors import InputError
 from .kernel import layout
 from .kernel.layout import ASSET, ASSET_STATE, BOOKS, BOOKS_STATE, NEVER, RULES
+from .logs import copied
 from .settings import RECORD_SPANS, Settings
 from .triggers import Trigger, ValueBoundary, WeightBand
 
@@ -37,7 +38,7 @@ class Account:
         cls, symbols: tuple[str, ...], trigger: Trigger, settings: Settings, asks_python: bool
     ) -> "Account":
         """Start with the capital in cash."""
-        books, assets = _NEW_BOOKS.copy(), _NEW_ASSET.repeat(len(symbols))
+        books, assets = copied(_NEW_BOOKS), copied(_NEW_ASSET, len(symbols))
         for name in ("cash", "value", "reference", "restart_level"):
             books[name] = settings.capital
         assets["fee"] = for_each_asset("fee", settings.costs.fee, symbols)

@@ -30,7 +30,7 @@ def take_written(log: Log, cursor: np.ndarray) -> Log:
     counts[...] = 0
     parts = [whole[: written[name]] for whole, name in zip(log, _COUNTERS, strict=True)]
     # A small view would keep its whole array alive for the length of a streamed run.
-    return Log(*(p if 2 * len(p) > len(w) else _copy(p) for p, w in zip(parts, log, strict=True)))
+    return Log(*(p if 2 * len(p) > len(w) else copied(p) for p, w in zip(parts, log, strict=True)))
 
 
 def join_logs(logs: Sequence[Log]) -> Log:
@@ -40,8 +40,11 @@ def join_logs(logs: Sequence[Log]) -> Log:
     return Log(*(_join(parts) for parts in zip(*logs, strict=True)))
 
 
-def _copy(records: np.ndarray) -> np.ndarray:
-    return _join([records])
+def copied(records: np.ndarray, times: int = 1) -> np.ndarray:
+    """Return a copy, or several end to end, made as bytes for the same reason as in `_join`."""
+    if records.dtype.names is None:
+        return records.copy() if times == 1 else np.concatenate([records] * times)
+    return np.frombuffer(bytearray(records.tobytes()) * times, records.dtype)
 
 
 def _join(parts: Sequence[np.ndarray]) -> np.ndarray:
