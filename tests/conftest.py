@@ -25,3 +25,16 @@ def pytest_runtest_makereport():
     if report.skipped and os.environ.get("CROSSINGS_NO_SKIPS"):
         report.outcome, report.longrepr = "failed", f"Skipped, but must run: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def command_line(capsys):
+    """Run `crossings` in this process; return its exit status, stdout and stderr."""
+    from crossings.cli import main
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, *capsys.readouterr()
+
+    return run

@@ -7,26 +7,31 @@ import typer
 
 from ..api import backtest
 from ..datastore.reading import ReadOptions, open_prices
+from ..datastore.store.staging import require_valid_name
 from ..engine.errors import InputError
 from ..options import CostOptions, RuleOptions, RunOptions, by_symbol
 from ..strategies.constant import ConstantMix
 from .flags import with_flags
 from .output import print_json, remark
+from .store import StoreFlags
 
 
-@with_flags(rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions)
+@with_flags(
+    rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions, place=StoreFlags
+)
 def command(
     prices: Annotated[list[str], typer.Argument(help="Price files, a folder or a glob.")],
     rule: RuleOptions,
     costs: CostOptions,
     run: RunOptions,
     reading: ReadOptions,
+    place: StoreFlags,
     weights: Annotated[str, typer.Option(help="SPY=0.6,TLT=0.4, or a number for one series.")],
     hold: Annotated[bool, typer.Option("--hold", help="Buy once and never rebalance.")] = False,
     benchmark: Annotated[str | None, typer.Option(help="A symbol or file to compare with.")] = None,
-    store: Annotated[str | None, typer.Option(help="Save the run in this store.")] = None,
-    catalog: Annotated[str | None, typer.Option(help="The store's database URL.")] = None,
-    name: Annotated[str | None, typer.Option(help="The name to save it under.")] = None,
+    name: Annotated[
+        str | None, typer.Option(help="Save the run in --store under this name.")
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Backtest fixed weights, rebalanced by --boundary, --band or --every, or any mix of them."""
@@ -35,8 +40,10 @@ def command(
         raise InputError(
             "Say when to rebalance with --boundary, --band or --every; or else --hold."
         )
-    if (store is None) != (name is None) or (catalog and not store):
+    if (place.store is None) != (name is None) or (place.catalog and not place.store):
         raise InputError("To save the run, give both --store and --name.")
+    if name is not None:
+        require_valid_name(name)
     result = backtest(
         open_prices(prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)),
         ConstantMix(by_symbol("weights", weights), trigger),
@@ -44,11 +51,9 @@ def command(
         benchmark=benchmark,
         **run.arguments(),
     )
-    if store is not None and name is not None:
-        from ..datastore.store import Store
-
-        Store(store, catalog=catalog).save(result, name=name)
-        remark(f"Saved as {name!r} in {store}.")
+    if name is not None:
+        place.open(create=True).save(result, name=name)
+        remark(f"Saved as {name!r}.")
     if not json:
         print(result.summary())
         return
