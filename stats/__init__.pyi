@@ -1,3 +1,16 @@
+from .comparison import (
+    UnitRootTests,
+    adf_test,
+    choi_test,
+    cips_test,
+    compare_unit_root_tests,
+    dfgls_test,
+    ips_test,
+    maddala_wu_test,
+    panic_test,
+    phillips_perron_test,
+    variance_ratio_test,
+)
 from .counting import count_crossings, open_spells
 from .distributions import (
     CountDistribution,
@@ -25,7 +38,13 @@ from .halflife import (
     rolling_half_life,
 )
 from .result import TestResult
-from .unitroot import bcc_panel_test, bcc_test, prewhiten
+from .unitroot import (
+    bcc_panel_test,
+    bcc_signal_test,
+    bcc_test,
+    crossing_autocorrelation_test,
+    prewhiten,
+)
 
 __all__ = [
     "CountDistribution",
@@ -34,25 +53,38 @@ __all__ = [
     "FirstExit",
     "HalfLife",
     "TestResult",
+    "UnitRootTests",
     "UpperProbability",
+    "adf_test",
     "bcc_panel_test",
+    "bcc_signal_test",
     "bcc_test",
     "brownian_first_exit",
+    "choi_test",
+    "cips_test",
     "compare_half_lives",
+    "compare_unit_root_tests",
     "count_crossings",
     "count_distribution",
     "counts_by_horizon",
+    "crossing_autocorrelation_test",
+    "dfgls_test",
     "diffusion_exit",
     "direct_count_distribution",
     "find_breaks",
     "first_exit",
     "half_life",
     "half_lives",
+    "ips_test",
+    "maddala_wu_test",
     "open_spells",
     "ornstein_uhlenbeck_exit",
+    "panic_test",
+    "phillips_perron_test",
     "prewhiten",
     "recursive_mean_test",
     "rolling_half_life",
     "specification_test",
     "upper_probability",
+    "variance_ratio_test",
 ]

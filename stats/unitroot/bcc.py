@@ -73,7 +73,7 @@ def bcc_test(
     Notes
     -----
     The p-value is too small for a spread whose hedge ratio was fitted to the same data. Simulate
-    that null with `recursive_mean_statistic`.
+    that null with `crossings.stats.unitroot.recursive_mean_statistic`.
 
     References
     ----------

@@ -1,0 +1,183 @@
+"""Runs the crossing tests beside the classical ones and says what they add up to."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ...engine.display import ShownAsSummary, Summary
+from ...engine.errors import require_number
+from ..resampling import Seed
+from ..result import TestResult
+from ..unitroot import bcc_panel_test, bcc_test
+from .factors import cips_test, panic_test
+from .independent import choi_test, ips_test, maddala_wu_test
+from .inputs import raw_sample
+from .univariate import adf_test, dfgls_test, phillips_perron_test, variance_ratio_test
+
+_ASSUMPTIONS = {
+    "bcc-binomial": "uncorrelated increments",
+    "bcc-covariance": "uncorrelated increments",
+    "bcc-rotating": "uncorrelated increments",
+    "variance-ratio": "uncorrelated increments",
+    "bcc-pooled": "independent series, uncorrelated increments",
+    "ips": "independent series",
+    "maddala-wu": "independent series",
+    "choi": "independent series",
+    "cips": "one common factor",
+    "cips-truncated": "one common factor",
+    "panic": "only the part without factors matters",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class UnitRootTests(ShownAsSummary):
+    """Several tests of the same data.
+
+    Attributes
+    ----------
+    results : mapping of str to TestResult
+        By short name. "bcc", the default crossing test, comes first and decides the conclusion.
+    significance : float
+    """
+
+    results: Mapping[str, TestResult]
+    significance: float
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row per test: its name, statistic, p-value and whether it rejects."""
+        rows = [
+            (result.name, result.statistic, result.pvalue, result.rejects(self.significance))
+            for result in self.results.values()
+        ]
+        return pd.DataFrame(rows, list(self.results), ["name", "statistic", "pvalue", "rejects"])
+
+    def conclusion(self) -> str:
+        """Return the default crossing test's verdict, and how many of the others agree."""
+        lead, *others = self.results.values()
+        level = f"{self.significance * 100:g}%"
+        verdicts = [one.rejects(self.significance) for one in others if not math.isnan(one.pvalue)]
+        tally = f" Of the {len(verdicts)} other tests with a p-value, {sum(verdicts)} reject."
+        if math.isnan(lead.pvalue):
+            verdict = f"The default BCC test cannot decide. {lead.notes[0]}"
+        elif lead.rejects(self.significance):
+            verdict = (
+                f"The default BCC test rejects a unit root at {level} (p = {lead.pvalue:.3g}): "
+                f"the evidence is that {lead.alternative.lower()}"
+            )
+        else:
+            verdict = (
+                f"The default BCC test does not reject a unit root at {level} "
+                f"(p = {lead.pvalue:.3g}): it finds no evidence that {lead.alternative.lower()} "
+                "That does not prove a unit root."
+            )
+        return verdict + tally * bool(verdicts)
+
+    def summary(self) -> Summary:
+        """Return the table, the conclusion and the notes as readable text."""
+        lead = self.results["bcc"]
+        rows = [("Null", lead.null), ("Alternative", lead.alternative)]
+        rows.append(("Conclusion", self.conclusion()))
+        cells = [
+            (*self._cells(result), _ASSUMPTIONS.get(key, ""))
+            for key, result in self.results.items()
+        ]
+        names = [result.name.replace(" test", "") for result in self.results.values()]
+        table = pd.DataFrame(cells, names, ["statistic", "p-value", "rejects", "assumes"])
+        return Summary("Unit-root tests", rows, self._notes(), [table])
+
+    def _cells(self, result: TestResult) -> tuple[str, str, str]:
+        if math.isnan(result.pvalue):
+            return "", "none", ""
+        pvalue = "<0.001" if result.pvalue < 0.001 else f"{result.pvalue:.3f}"
+        return (
+            f"{result.statistic:.3f}",
+            pvalue,
+            "yes" if result.rejects(self.significance) else "no",
+        )
+
+    def _notes(self) -> list[str]:
+        """Give each note once, naming its tests unless it holds for all."""
+        tests_of: dict[str, list[str]] = {}
+        for result in self.results.values():
+            for note in result.notes:
+                tests_of.setdefault(note, []).append(result.name.replace(" test", ""))
+        return [
+            note if len(tests) == len(self.results) else f"{', '.join(tests)}: {note}"
+            for note, tests in tests_of.items()
+        ]
+
+
+def compare_unit_root_tests(
+    data: Any,
+    *,
+    alternative: str = "stationary",
+    boundary: Any = None,
+    lags: int | None = None,
+    trend: str = "c",
+    significance: float = 0.05,
+    draws: int = 999,
+    seed: Seed = 0,
+    threads: int | None = None,
+) -> UnitRootTests:
+    """Run the univariate tests on one series, or the panel tests on several.
+
+    Parameters
+    ----------
+    data : array, Series or DataFrame
+        The series themselves, not their crossings.
+    alternative, boundary, lags, trend, draws, seed, threads
+        As in `bcc_test`. `lags` reaches every test that takes lagged differences. The paper's
+        methods have no version with a trend, so ``trend="ct"`` leaves them out.
+    significance : float
+        The level at which a test counts as rejecting.
+
+    Returns
+    -------
+    UnitRootTests
+        With ``results``, ``table``, ``conclusion()`` and ``summary()``.
+    """
+    significance = require_number("significance", significance, above=0, below=1)
+    is_panel = len(raw_sample(data, "comparison of tests").paths) > 1
+    shared: dict[str, Any] = {"alternative": alternative, "lags": lags, "trend": trend}
+    random: dict[str, Any] = {"draws": draws, "seed": seed, "threads": threads}
+    run = _panel_tests if is_panel else _univariate_tests
+    return UnitRootTests(run(data, boundary, shared, random), significance)
+
+
+def _univariate_tests(
+    data: Any, boundary: Any, shared: dict[str, Any], random: dict[str, Any]
+) -> dict[str, TestResult]:
+    bcc = partial(bcc_test, data, boundary=boundary, **shared, **random)
+    results = {"bcc": bcc()}
+    if shared["trend"] == "c":
+        results["bcc-binomial"] = bcc(method="binomial")
+    return results | {
+        "adf": adf_test(data, **shared),
+        "dfgls": dfgls_test(data, **shared),
+        "phillips-perron": phillips_perron_test(data, **shared | {"lags": None}),
+        "variance-ratio": variance_ratio_test(data, alternative=shared["alternative"]),
+    }
+
+
+def _panel_tests(
+    data: Any, boundary: Any, shared: dict[str, Any], random: dict[str, Any]
+) -> dict[str, TestResult]:
+    bcc = partial(bcc_panel_test, data, boundary=boundary, **shared, **random)
+    results = {"bcc": bcc()}
+    if shared["trend"] == "c":
+        results["bcc-pooled"] = bcc(method="binomial")
+        results["bcc-covariance"] = bcc(method="covariance")
+        results["bcc-rotating"] = bcc(method="rotating")
+    return results | {
+        "ips": ips_test(data, **shared),
+        "maddala-wu": maddala_wu_test(data, **shared),
+        "choi": choi_test(data, **shared),
+        "cips": cips_test(data, **shared, **random),
+        "cips-truncated": cips_test(data, truncated=True, **shared, **random),
+        "panic": panic_test(data, **shared, seed=random["seed"], threads=random["threads"]),
+    }
