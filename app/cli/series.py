@@ -22,7 +22,7 @@ def load_series(
     file: str, columns: list[str] | None, log: bool, reading: ReadOptions
 ) -> pd.DataFrame:
     """Return a column for each series in `file`, or for each of `columns`."""
-    wanted = list(dict.fromkeys(columns or [])) or [None]
+    wanted: list[str | None] = list(dict.fromkeys(columns)) if columns else [None]
     parts = [read_series(file, column=column, **asdict(reading)) for column in wanted]
     panel = as_panel(parts[0] if len(parts) == 1 else pd.concat(parts, axis=1), file)
     if not log:

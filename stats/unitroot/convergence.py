@@ -86,7 +86,7 @@ def rotating(sample: Sample, crossings: Sequence[Crossings], alternative: str) -
 def score_by_date(outcomes: np.ndarray, dates: np.ndarray) -> float:
     """Standardise a sum of outcomes that have mean zero and are dependent only within a date."""
     totals = np.bincount(dates, outcomes)
-    if (informative := np.count_nonzero(np.abs(totals) > 1e-9)) < FEWEST_TRIALS:
+    if (informative := int(np.count_nonzero(np.abs(totals) > 1e-9))) < FEWEST_TRIALS:
         raise UndecidedError(_too_few("dates with informative crossings", informative))
     return float(totals.sum() / np.sqrt(totals @ totals))
 
