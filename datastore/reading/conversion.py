@@ -1,0 +1,106 @@
+"""Writes any prices as tidy parquet."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ...engine.calendar import zone_name
+from ...engine.errors import InputError
+from .columnar import TIDY_MARK
+from .decoding import lengthen
+from .ordering import gathered, in_nanoseconds
+from .source import StreamedPrices, open_prices
+
+_ROW_GROUP = 1 << 20
+
+
+def convert_prices(
+    source: Any,
+    destination: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    progress: bool = False,
+    **options: Any,
+) -> int:
+    """Write prices of any size as one parquet file, which reads back fast and needs no options.
+
+    It has a row per time and symbol, oldest first, with the columns ``time``, ``symbol`` and the
+    fields that were read: ``close`` (``price`` for trades), ``open``, ``high``, ``low``, ``bid``,
+    ``ask``, ``dividend`` and ``split``.
+
+    Parameters
+    ----------
+    source, progress, **options
+        As for `open_prices`.
+    destination : path
+        It appears only once it is complete.
+    overwrite : bool
+        Replace an existing file.
+
+    Returns
+    -------
+    int
+        The number of rows written.
+    """
+    prices = open_prices(source, progress=progress, **options)
+    path = Path(destination).expanduser()
+    _check_destination(path, prices, overwrite)
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        rows = _write(prices, draft)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+    return rows
+
+
+def _check_destination(path: Path, prices: StreamedPrices, overwrite: bool) -> None:
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path} must be a file in a folder that exists, such as prices.parquet.")
+    if path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+        raise InputError(f"{path} would hold parquet; end its name with .parquet.")
+    if path.exists() and any(path.samefile(file) for file in prices.files):
+        raise InputError(f"{path} is one of the files being read; write somewhere else.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists; pass overwrite=True (--overwrite) to replace it.")
+
+
+def _write(prices: StreamedPrices, path: Path) -> int:
+    tables = _tidy_tables(prices)
+    table = next(tables, None)
+    if table is None:
+        raise InputError(f"{prices.label} has no prices. {' '.join(prices.notes)}".strip())
+    rows = 0
+    with pq.ParquetWriter(path, table.schema, use_dictionary=["symbol"]) as writer:
+        while table is not None:
+            writer.write_table(table, _ROW_GROUP * 2)
+            rows, table = rows + len(table), next(tables, None)
+    return rows
+
+
+def _tidy_tables(prices: StreamedPrices) -> Iterator[pa.Table]:
+    symbols, layout = pa.array(prices.symbols), prices.catalogue.first.layout
+    zone = zone_name(prices.zone)
+    offset = zone.removeprefix("UTC") if zone and zone.startswith(("UTC+", "UTC-")) else zone
+    for chunk in map(in_nanoseconds, gathered(prices.chunks(), _ROW_GROUP)):
+        if chunk.codes is None:
+            chunk = lengthen(chunk, list(range(len(symbols))))
+        fields = chunk.fields()
+        close = {"close" if layout.is_bars else "price": fields.pop("close")}
+        is_all_quotes = all(
+            part.layout.kind == "quotes" for part in prices.catalogue.parts(prices.origins)
+        )
+        columns = {
+            "time": pa.array(chunk.times.view(np.int64), pa.timestamp("ns", offset)),
+            "symbol": pa.DictionaryArray.from_arrays(chunk.codes, symbols),
+        }
+        for name, values in (fields if is_all_quotes else close | fields).items():
+            columns[name] = pa.array(values, from_pandas=True)
+        if len(chunk):
+            yield pa.table(columns, metadata={TIDY_MARK: "1"})

@@ -1,0 +1,374 @@
+"""Chooses the time columns of a table, and settles how they are to be read."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import UTC
+from itertools import chain
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...engine.errors import InputError
+from .cells import is_text
+from .clock import PARTS, PATTERN, SPELLED, Clock, nanoseconds
+from .columns import Column, find_column, listed
+from .files import File
+from .numerals import EPOCH, NANOSECONDS, clock_style, date_style, is_present, read_numerals
+from .options import ReadOptions, option
+from .stamps import DAY, NO_TIME, read_stamps, shape_of
+from .table import Table
+from .vocabulary import plain, words_in
+from .zones import zone_of_offsets
+
+_PART_NAMES = (
+    ("year", "yyyy", "jahr", "annee", "ano", "anno", "jaar"),
+    ("month", "mm", "monat", "mois", "mes", "mese", "maand"),
+    ("day", "dd", "tag", "jour", "dia", "giorno", "dag"),
+)
+_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class NoTimes(InputError):
+    """A table has no dates, which a plain series may do without."""
+
+
+class AmbiguousDates(InputError):
+    """Days and months cannot be told apart, though a sister file may settle it."""
+
+
+class Timing:
+    """The reasoning about one table's times. `find` gives the answer and fills `notes`."""
+
+    def __init__(
+        self, table: Table, columns: Sequence[Column], file: File | None, options: ReadOptions
+    ) -> None:
+        self.table, self.columns, self.file, self.options = table, columns, file, options
+        self.notes: list[str] = []
+        self._samples = {column.position: column.sample for column in columns}
+        self._rows = len(columns[0].sample)
+
+    def find(self) -> Clock:
+        dates, time_of_day = self._choose()
+        clock = self._date_clock(dates) if dates else Clock(fixed_date=self._date(time_of_day))
+        wall = self._known(clock.stamps(self._samples, self._rows).wall, dates)
+        if time_of_day is not None and not (wall % DAY).any():
+            style = self._time_style(time_of_day, is_alone=not dates)
+            clock = replace(clock, time_of_day=time_of_day.position, time_style=style)
+        return self._with_zone(clock, [*dates, *filter(None, [time_of_day])])
+
+    def _choose(self) -> tuple[list[Column], Column | None]:
+        if self.options.time_column is not None:
+            return self._as_given(self.options.time_column)
+        dated = [column for column in self.columns if self._holds_dates(column)]
+        dated.sort(key=_preference)
+        parts = self._date_parts()
+        dates = parts if len(parts) > 1 and not set(dated) - set(parts) else dated[:1]
+        clocks = [
+            c for c in self.columns if c not in (*dated, *parts) and self._holds_clocks(c, dates)
+        ]
+        clocks.sort(key=lambda column: (column.kind != "clock", _preference(column)))
+        if len(dates) == 1 and not clocks and self.options.date is None:
+            dates = [self._finest(dated)]
+        if len(dates) == 1 and len(dated) > 1:
+            self.notes.append(f"Times are from {dates[0].title} (time_column=).")
+        return dates, clocks[0] if clocks else None
+
+    def _as_given(self, given: str) -> tuple[list[Column], Column | None]:
+        names = [given] if any(c.name == given for c in self.columns) else given.split(",")[:2]
+        first, *rest = (
+            find_column(self.table.label, self.columns, "time_column", n) for n in names
+        )
+        if not rest and (first.kind == "clock" or (self.options.date and first.kind == "number")):
+            return [], first
+        clocks = rest or [column for column in self.columns if column.kind == "clock"]
+        return [first], clocks[0] if clocks else None
+
+    def _holds_dates(self, column: Column) -> bool:
+        options = self.options
+        is_first = column.position == self.columns[0].position
+        is_named = column.role in ("time", "other time")
+        if options.date_format is not None and column.kind not in ("clock", "other", "missing"):
+            clock = Clock((column.position,), PATTERN, options.date_format)
+            return bool((clock.stamps(self._samples, self._rows).wall != NO_TIME).mean() > 0.5)
+        if column.kind != "number" or options.date is not None:
+            return column.kind == "stamp"
+        if not (is_named or (not column.role and (is_first or not column.name))):
+            return False
+        style = self._numeral_style(column)
+        if is_named and len(column.name) > 3:
+            has_date = any(other.kind == "stamp" for other in self.columns)
+            return style is not None and not (has_date and abs(column.present).max() < 1e8)
+        # With no name to go by, prices and volumes must not pass for dates.
+        steps = np.diff(column.present)
+        is_ordered = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9 if len(steps) else True
+        is_year = style == "yyyy" and (np.abs(steps) == 1).all()
+        is_sure = style not in (None, "yyyy", "excel") and len(self.columns) > 1
+        if is_sure and column.name and not is_named and not options.time_unit:
+            is_sure = str(style).startswith("yyyy") or (style == EPOCH and column.present[0] > 1e11)
+        has_stamps = any(other.kind == "stamp" for other in self.columns)
+        return bool(is_ordered and (is_year or is_sure)) and not has_stamps
+
+    def _numeral_style(self, column: Column) -> str | None:
+        values, options = read_numerals(column.sample), self.options
+        is_date = bool({"date", "dates", "datum", "fecha", "data"} & set(words_in(column.name)))
+        style = date_style(values, column.name if is_date or "date" in plain(column.name) else "")
+        if options.date_order and style not in ("yyyymmdd", EPOCH) and is_date:
+            return options.date_order
+        is_packed = (style or "").startswith("yyyymmdd")
+        return style if is_packed or not options.time_unit else options.time_unit
+
+    def _date_parts(self) -> list[Column]:
+        parts = []
+        for names in _PART_NAMES:
+            found = [c for c in self.columns if plain(c.name) in names and c.kind == "number"]
+            if not found:
+                break
+            parts.append(found[0])
+        return parts
+
+    def _holds_clocks(self, column: Column, dates: list[Column]) -> bool:
+        if column.kind != "number":
+            return column.kind == "clock" and column.role != "other time"
+        if column.name:
+            is_part = any(plain(column.name) in (*names, "quarter") for names in _PART_NAMES)
+            return column.role == "time" and not is_part and (len(column.name) > 2 or not dates)
+        if not dates:
+            return column.position == 0 and len(self.columns) > 1 and not self.table.headers
+        is_repeated = len(dates[0].sample.unique()) < self._rows / 2
+        is_next = column.position == dates[0].position + 1 and len(self.columns) > 2
+        return is_next and is_repeated and column.is_whole and column.present.max() < 240_000
+
+    def _finest(self, dated: list[Column]) -> Column:
+        """Prefer a full timestamp to a date that many rows share."""
+        rivals = [column for column in dated if column.role == "time"] or dated[:1]
+        counts = [len(column.sample.unique()) for column in rivals]
+        return rivals[int(np.argmax(counts))] if max(counts) > 1.5 * counts[0] else rivals[0]
+
+    def _date(self, time_of_day: Column | None) -> int:
+        """Return the date of a file whose rows have none."""
+        label, given = self.table.label, self.options.date
+        in_name = self.file.date_in_name() if self.file else None
+        if given == "filename" and not in_name:
+            raise InputError(f"date='filename', but there is no date like 2024-01-05 in {label}.")
+        if given == "filename" or (not given and self.file and self.file.partition("time")):
+            given = in_name
+        if given is None or (time_of_day is None and self.options.date not in (None, "filename")):
+            raise self._no_dates(time_of_day, in_name)
+        wall = read_stamps(pa.array([given]), None).wall[0]
+        if wall == NO_TIME:
+            raise InputError(f"date={given!r} must be a date such as 2024-01-05, or 'filename'.")
+        return int(wall)
+
+    def _no_dates(self, time_of_day: Column | None, in_name: str | None) -> InputError:
+        label = self.table.label
+        if time_of_day is None or re.search("date|datum|fecha", plain(time_of_day.name)):
+            named = [
+                column for column in self.columns if column.role == "time" and column.kind == "text"
+            ]
+            if named:
+                return self._unreadable(named[0])
+            return NoTimes(
+                f"{label} has no column of dates among {listed(self.columns)}. Name it with "
+                f"{option('time_column', 'NAME')}, and if need be its spelling with date_format=."
+            )
+        unit = f" and {option('time_unit', 'ms')}" if time_of_day.kind == "number" else ""
+        return NoTimes(
+            f"{label}: the times in {time_of_day.title} have no date. If they count from midnight, "
+            f"pass {option('date', in_name or '2024-01-05')}{unit}; date='filename' takes it from "
+            "each file's name. If they count from 1970, pass time_unit= alone."
+        )
+
+    def _unreadable(self, column: Column) -> InputError:
+        example = (column.cells or column.sample[:1].to_pylist())[0]
+        if re.fullmatch(r"\d[.,]?\d*E\+\d+", str(example), re.IGNORECASE):
+            return InputError(
+                f"{self.table.label}: a spreadsheet has rounded the times in {column.title} to "
+                f"{example!r}. Use the file as it was downloaded."
+            )
+        return InputError(
+            f"{self.table.label}: {column.title} holds {example!r}, which is not a date in a known "
+            f"spelling. Pass {option('date_format', '%d/%m/%Y')}, date_order=, time_unit= or "
+            "time_column=."
+        )
+
+    def _date_clock(self, dates: list[Column]) -> Clock:
+        column, positions = dates[0], tuple(column.position for column in dates)
+        if len(dates) > 1:
+            return Clock(positions, PARTS)
+        if column.kind == "stamp" and not is_text(column.sample):
+            return Clock(positions)
+        if column.kind in ("other", "missing", "clock"):
+            raise self._unreadable(column)
+        if self.options.date_format is not None:
+            return Clock(positions, PATTERN, self.options.date_format)
+        if column.kind != "number":
+            return Clock(positions, SPELLED, self._order(column), _iso_type(column))
+        style = self._numeral_style(column)
+        if style is None:
+            raise self._unreadable(column)
+        if style == "excel":
+            self.notes.append(f"{column.title} was read as spreadsheet day numbers (time_unit=).")
+        is_digits = all(cell.isdigit() for cell in column.cells)
+        return Clock(positions, style, likely_type=pa.int64() if is_digits else None)
+
+    def _known(self, wall: np.ndarray, columns: list[Column]) -> np.ndarray:
+        if (wall == NO_TIME).all():
+            raise self._unreadable(columns[-1])
+        return wall[wall != NO_TIME]
+
+    def _whole(self, positions: Sequence[int]) -> Iterator[Mapping[int, pa.Array]]:
+        return chain([self._samples], self.table.scan(positions))
+
+    def _order(self, column: Column) -> str | None:
+        """Settle day against month by a date that allows only one order."""
+        shapes = [shape for shape in map(shape_of, column.cells) if shape]
+        if any(shape.has_short_year for shape in shapes):
+            self.notes.append("Two-digit years were read as the latest that are not in the future.")
+        open_shapes = [shape for shape in shapes if shape.needs_order]
+        if self.options.date_order is not None or not open_shapes:
+            return self.options.date_order
+        self._refuse_half_converted(column)
+        for batch in self._whole([column.position]):
+            text = batch[column.position]
+            read = {order: read_stamps(text, order).wall for order in _ORDER_WORDS}
+            orders = self._possible_orders(text, read)
+            if len(orders) == 1:
+                break
+        if orders == ["dmy", "mdy"] and all("." in shape.words["gap"] for shape in open_shapes):
+            orders = ["dmy"]  # nobody writes the month first with dots
+        if len(orders) > 1:
+            ways = " or ".join(_ORDER_WORDS[order] for order in orders)
+            raise AmbiguousDates(
+                f"{self.table.label}: dates such as {column.cells[0]!r} are ambiguous: they may be "
+                f"{ways}. Pass {option('date_order', orders[0])} or date_order={orders[1]!r}."
+            )
+        self.notes.append(f"Dates were read {_ORDER_WORDS[orders[0]]} (date_order=).")
+        return orders[0]
+
+    def _possible_orders(self, text: pa.Array, read: dict[str, np.ndarray]) -> list[str]:
+        valid = {order: wall != NO_TIME for order, wall in read.items()}
+        day_only, month_only = valid["dmy"] & ~valid["mdy"], valid["mdy"] & ~valid["dmy"]
+        best = max(is_valid.sum() for is_valid in valid.values())
+        orders = [order for order, is_valid in valid.items() if is_valid.sum() == best]
+        if day_only.any() and month_only.any() and "ymd" not in orders:
+            raise InputError(
+                f"{self.table.label} mixes day-first dates ({text[day_only.argmax()].as_py()}) "
+                f"with month-first ones ({text[month_only.argmax()].as_py()}). Correct them, or "
+                "use the file as it was downloaded."
+            )
+        if "ymd" in orders and len(orders) > 1:
+            # 15/03/24 is also a date with the year first, but then each row leaps a year.
+            leaps = {o: np.abs(np.diff(read[o][valid[o]] // DAY)).sum() for o in orders}
+            if leaps["ymd"] >= min(leaps[order] for order in orders[:-1]):
+                orders.remove("ymd")
+        return orders
+
+    def _refuse_half_converted(self, column: Column) -> None:
+        """Catch a spreadsheet that took 03/04 in its own order and left 13/04 as text."""
+        fixed = read_stamps(column.sample, None).wall
+        days = pd.DatetimeIndex(fixed[fixed != NO_TIME].view("M8[ns]")).day
+        either = [read_stamps(column.sample, order).wall != NO_TIME for order in ("dmy", "mdy")]
+        if len(days) > 1 and days.max() <= 12 and (either[0] & either[1]).sum() == len(days):
+            raise InputError(
+                f"{self.table.label}: in {column.title}, days up to 12 are spelled one way and "
+                "later days another, so a spreadsheet may have swapped days and months. Use the "
+                f"file as downloaded, or if the dates are right pass {option('date_order', 'dmy')}."
+            )
+
+    def _time_style(self, column: Column, *, is_alone: bool) -> str:
+        if column.kind != "number":
+            return SPELLED
+        if self.options.time_unit is not None:
+            return self.options.time_unit
+        digits = max((len(re.split("[.,]", cell)[0]) for cell in column.cells), default=0)
+        largest = 0.0
+        for batch in self._whole([column.position]):
+            values = read_numerals(batch[column.position])
+            largest = max(largest, values[is_present(values)].max(initial=0))
+            if largest > 2400:
+                break
+        style = clock_style(largest, digits)
+        clock = Clock(time_of_day=column.position, time_style=style or "ns")
+        readable = (clock.stamps(self._samples, self._rows).wall != NO_TIME).mean() > 0.9
+        if style is None or not readable or (is_alone and digits != 6):
+            raise InputError(
+                f"{self.table.label}: the unit of the times of day in {column.title} is not "
+                f"stated. Pass {option('time_unit', 'ms')}, or s, us or ns since midnight."
+            )
+        self.notes.append(f"{column.title} was read as {style} (time_unit=).")
+        return style
+
+    def _with_zone(self, clock: Clock, used: list[Column]) -> Clock:
+        stamps = clock.stamps(self._samples, self._rows)
+        wall = self._known(stamps.wall, used)
+        zone = getattr(used[0].sample.type, "tz", None) if used else None
+        if 2 * (stamps.offsets[stamps.wall != NO_TIME] != NO_TIME).sum() > len(wall):
+            clock = self._with_offsets(clock, is_daily=not (wall % DAY).any())
+        elif zone is not None:
+            local = self._in_zone(wall, used[0])
+            clock = replace(clock, stated_zone=local.tz)
+            wall = local.tz_localize(None).as_unit("ns").asi8
+        elif clock.style in (EPOCH, *NANOSECONDS) or _says_utc(used):
+            clock = replace(clock, stated_zone=UTC)
+        if str(clock.stated_zone) == "UTC":
+            clock = replace(clock, stated_zone=UTC)
+        instants = self._known(nanoseconds(clock.read(self._samples, self._rows)), used)
+        steps = np.sign(np.diff(instants))
+        span = (int(instants.min()), int(instants.max()))
+        return replace(clock, is_daily=_is_daily(wall), newest_first=steps.sum() < 0, span=span)
+
+    def _in_zone(self, instants: np.ndarray, column: Column) -> pd.DatetimeIndex:
+        try:
+            return pd.DatetimeIndex(
+                pa.array(instants, pa.timestamp("ns", column.sample.type.tz)).to_pandas()
+            )
+        except (pa.ArrowException, KeyError, ValueError):
+            raise InputError(f"{self.table.label}: {column.title} has an unknown zone.") from None
+
+    def _with_offsets(self, clock: Clock, *, is_daily: bool) -> Clock:
+        # One offset missed would put a daily bar on the wrong date, so all are looked at.
+        batches = self._whole(list(clock.wanted())) if is_daily else [self._samples]
+        found = []
+        for batch in batches:
+            stamps = clock.stamps(batch, len(batch[next(iter(clock.wanted()))]))
+            valid = (stamps.wall != NO_TIME) & (stamps.offsets != NO_TIME)
+            instants, offsets = (stamps.wall - stamps.offsets)[valid], stamps.offsets[valid]
+            _, distinct = np.unique(instants // DAY + offsets, return_index=True)
+            found.append((instants[distinct], offsets[distinct]))
+        instants, offsets = map(np.concatenate, zip(*found, strict=True))
+        zone = zone_of_offsets(instants, offsets)
+        if (offsets != offsets[0]).any() and self.options.timezone is None:
+            self.notes.append(f"The UTC offsets vary; times are shown in {zone} (timezone=).")
+        return replace(clock, stated_zone=zone, has_offsets=True, offsets=(instants, offsets))
+
+
+def _preference(column: Column) -> tuple[int, int, bool]:
+    tier = {"time": 0, "other time": 2}.get(column.role, 1)
+    # A trade number can pass for an epoch in seconds, but not for one in milliseconds.
+    is_doubtful = column.kind == "number" and column.position == 0 and not column.name
+    return tier, column.rank, is_doubtful and 1e8 < column.present.max() < 1e10
+
+
+def _says_utc(columns: list[Column]) -> bool:
+    names = [column.name.lower() for column in columns]
+    return any(re.search(r"(?<![a-z])(utc|gmt)(?![a-z]| ?[-+]\d)", name) for name in names)
+
+
+def _is_daily(wall: np.ndarray) -> bool:
+    """Tell dates, or stamps at one time each day, from ticks."""
+    clocks = np.unique(wall % DAY)
+    return len(clocks) == 1 and bool(clocks[0] == 0 or len(np.unique(wall)) > 2)
+
+
+def _iso_type(column: Column) -> pa.DataType | None:
+    """Return the type under which pyarrow can parse the column itself, if there is one."""
+    cells = pa.array([cell for cell in column.cells if shape_of(cell)], pa.string())
+    for kind in (pa.timestamp("ns"), pa.timestamp("ns", "UTC")):
+        try:
+            cells.cast(kind)
+        except pa.ArrowInvalid:
+            continue
+        return kind
+    return None
