@@ -62,7 +62,7 @@ def prune(
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Only count what would go.")] = False,
     json: _Json = False,
 ) -> None:
-    """Remove files left by killed writers, and with --keep, earlier runs."""
+    """Remove stray files, and with --keep, earlier runs."""
     _report(place.open().prune(keep=keep, stray_hours=stray_hours, dry_run=dry_run), json)
 
 

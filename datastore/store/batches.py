@@ -10,7 +10,8 @@ import sqlalchemy as sa
 
 from ...engine.errors import InputError
 from .catalog import Catalog
-from .schema import as_json, batches, now, outcomes
+from .schema import as_json, batches, now
+from .schema import outcomes as outcome_rows
 
 _OUTCOME_COLUMNS = ("name", "status", "run_id", "error")
 
@@ -38,12 +39,8 @@ def finish_batch(
         connection.execute(
             finish.values(finished_at=now(), details=as_json(details or {}), **totals)
         )
-        _insert_outcomes(connection, rows)
-
-
-def _insert_outcomes(connection: sa.Connection, rows: list[dict[str, Any]]) -> None:
-    if rows:
-        connection.execute(outcomes.insert(), rows)
+        if rows:
+            connection.execute(outcome_rows.insert(), rows)
 
 
 def _outcome_row(batch_id: int, position: int, outcome: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,16 +59,16 @@ def _storable(text: object) -> str | None:
 def batches_frame(connection: sa.Connection) -> pd.DataFrame:
     """Return a row per batch, with its details as further columns."""
     rows = connection.execute(batches.select().order_by(batches.c.batch_id))
-    frame = _with_details(rows, [name for name in batches.c.keys() if name != "details"])  # noqa: SIM118
+    frame = _with_details(rows, [one.name for one in batches.c if one.name != "details"])
     kinds = {"batch_id": "int64", "portfolios": "Int64", "failures": "Int64"}
     return frame.astype(kinds | dict.fromkeys(("started_at", "finished_at"), "M8[us]"))
 
 
 def outcomes_frame(connection: sa.Connection, batch_id: int | None = None) -> pd.DataFrame:
     """Return a row per portfolio of one batch or of all, with its details as further columns."""
-    chosen = outcomes.select().order_by(*outcomes.c["batch_id", "position"])
+    chosen = outcome_rows.select().order_by(*outcome_rows.c["batch_id", "position"])
     if batch_id is not None:
-        chosen = chosen.where(outcomes.c.batch_id == batch_id)
+        chosen = chosen.where(outcome_rows.c.batch_id == batch_id)
     frame = _with_details(connection.execute(chosen), ["batch_id", *_OUTCOME_COLUMNS])
     return frame.astype({"batch_id": "int64"})
 

@@ -29,7 +29,7 @@ def commit(
     Returns
     -------
     list of str
-        The names left out. Their files are removed.
+        The names left out, to be planned again. Their files are removed.
     """
     if not staged:
         return []
@@ -38,20 +38,25 @@ def commit(
     # If this fails the files stay: a commit whose answer was lost may yet have happened.
     with catalog.writing() as (connection, revision):
         current = _current(connection, [run.name for run in staged])
-        won, lost = [], []
+        still_listed = listed(connection, [file for run in staged for file in run.superseded])
+        won: list[Staged] = []
+        lost: list[Staged] = []
         for run in staged:
-            is_stale = (guarded or run.appends) and current.get(run.name) != run.earlier
-            (lost if is_stale else won).append(run)
+            is_overtaken = (guarded or run.appends) and current.get(run.name) != run.earlier
+            (won if still_listed >= {*run.superseded} and not is_overtaken else lost).append(run)
         _require_files(folder, [file for run in won for file in run.files])
-        unused = _drop_benchmarks(connection, [run.run_id for run in won if run.appends])
+        unused = [file for run in won for file in run.superseded]
+        unlist(connection, unused)
         _record(connection, won, revision)
-        unused += _unlisted(connection, [file for run in lost for file in run.files])
+        # A run offered twice loses to itself, and its files must not go with it.
+        offered = [file for run in lost for file in run.files]
+        unused += {*offered} - listed(connection, offered)
     discard(folder, unused)
     return [run.name for run in lost]
 
 
 def _current(connection: sa.Connection, names: list[str]) -> dict[str, tuple[str, int]]:
-    heads = sa.select(runs.c["name", "run_id", "revision"]).where(runs.c.is_current)
+    heads = sa.select(*runs.c["name", "run_id", "revision"]).where(runs.c.is_current)
     return {
         row.name: (row.run_id, row.revision)
         for group in in_groups(names)
@@ -71,15 +76,6 @@ def _require_files(folder: Folder, written: list[File]) -> None:
     folder.settle(paths)
 
 
-def _drop_benchmarks(connection: sa.Connection, run_ids: list[str]) -> list[File]:
-    dropped: list[File] = []
-    for group in in_groups(run_ids):
-        where = files.c.run_id.in_(group) & (files.c.table_name == "benchmark")
-        dropped += map(File._make, connection.execute(files.select().where(where)))
-        connection.execute(files.delete().where(where))
-    return dropped
-
-
 def _record(connection: sa.Connection, staged: list[Staged], revision: int) -> None:
     stamp = {"revision": revision, "updated_at": now()}
     if new := [run for run in staged if not run.appends]:
@@ -95,11 +91,16 @@ def _record(connection: sa.Connection, staged: list[Staged], revision: int) -> N
         connection.execute(files.insert(), rows)
 
 
-def _unlisted(connection: sa.Connection, written: list[File]) -> list[File]:
-    """A run offered twice loses to itself, and its files must not go with it."""
-    listed = {
-        path
-        for group in in_groups([file.path for file in written])
-        for path in connection.scalars(sa.select(files.c.path).where(files.c.path.in_(group)))
+def listed(connection: sa.Connection, candidates: list[File]) -> set[File]:
+    """Return those of the files that the catalogue lists."""
+    return {
+        File._make(row)
+        for group in in_groups([file.path for file in candidates])
+        for row in connection.execute(files.select().where(files.c.path.in_(group)))
     }
-    return [file for file in written if file.path not in listed]
+
+
+def unlist(connection: sa.Connection, unwanted: list[File]) -> None:
+    """Take files out of the catalogue. They may be deleted once that is committed."""
+    for group in in_groups([file.path for file in unwanted]):
+        connection.execute(files.delete().where(files.c.path.in_(group)))

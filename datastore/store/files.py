@@ -77,6 +77,17 @@ def read_files(folder: Folder, files: Iterable[File], schema: pa.Schema) -> pa.T
     return pa.concat_tables([pa.Table.from_batches([], schema), *parts], promote_options="default")
 
 
+def mergeable(files: Iterable[File]) -> list[list[File]]:
+    """Split a table's files into consecutive groups, each of which would fit in one file."""
+    groups: list[list[File]] = []
+    for file in files:
+        if groups and file.position + file.row_count - groups[-1][0].position <= MOST_ROWS_PER_FILE:
+            groups[-1].append(file)
+        else:
+            groups.append([file])
+    return groups
+
+
 def _as_parquet(rows: pa.Table) -> pa.Buffer:
     sink = pa.BufferOutputStream()
     pq.write_table(

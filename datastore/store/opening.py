@@ -53,7 +53,7 @@ def _state(connection: sa.Connection, catalog: Catalog) -> sa.Row | None:
     inspector = sa.inspect(connection)
     tables = set(inspector.get_table_names())
     if "store" in tables and "store_id" in [c["name"] for c in inspector.get_columns("store")]:
-        state = connection.execute(sa.select(schema.store.c["store_id", "format"])).one()
+        state = connection.execute(sa.select(*schema.store.c["store_id", "format"])).one()
         require_known_format(state.format, catalog)
         return state
     if taken := tables & {*schema.metadata.tables, "alembic_version"}:

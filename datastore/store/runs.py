@@ -11,6 +11,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from ...engine.errors import InputError, suggest
+from ...engine.kernel.layout import Log
 from ...engine.logs import new_log
 from ...engine.result import Result, restore_result
 from . import schema
@@ -21,7 +22,7 @@ from .folder import Folder
 from .layout import SCHEMAS, schema_of
 
 Names = str | Iterable[str] | None
-_BULKY = ("checkpoint", "source", "settings", "notes")
+FOR_LOADING = ("checkpoint", "source", "notes")  # bulky, and of no use to a query
 
 
 @dataclass(eq=False)
@@ -83,7 +84,7 @@ def find_runs(
     *,
     history: bool = False,
     tables: Sequence[str] = tuple(SCHEMAS),
-    whole: bool = False,
+    omit: Sequence[str] = (*FOR_LOADING, "settings"),
 ) -> list[StoredRun]:
     """Return the runs that a user asked for, by name and then by age. All names must exist."""
     names = as_texts("name", name)
@@ -92,7 +93,7 @@ def find_runs(
         chosen = schema.runs.c.run_id == str(run_id)
     groups = [sa.true()] if names is None else [*map(_named, in_groups(names))]
     with catalog.reading() as connection:
-        runs = [run for one in groups for run in read_runs(connection, one & chosen, tables, whole)]
+        runs = [run for one in groups for run in read_runs(connection, one & chosen, tables, omit)]
         if run_id is not None and not runs:
             raise InputError(
                 f"The store has no run {run_id!r}{f' named {name!r}' if names else ''}; "
@@ -109,14 +110,15 @@ def read_runs(
     connection: sa.Connection,
     where: sa.ColumnElement[bool],
     tables: Sequence[str] = tuple(SCHEMAS),
-    whole: bool = True,
+    omit: Sequence[str] = (),
 ) -> list[StoredRun]:
-    """Fetch runs with their files of `tables`; only if `whole`, with all it takes to load them."""
-    columns = [column for column in schema.runs.c if whole or column.name not in _BULKY]
+    """Fetch runs with their files of `tables`, leaving the columns in `omit` as None."""
+    names = [column.name for column in schema.runs.c if column.name not in omit]
     runs = {}
-    for row in connection.execute(sa.select(*columns).where(where)).mappings():
-        parsed = {key: json.loads(row[key]) for key in schema.JSON_COLUMNS if row.get(key)}
-        runs[row["run_id"]] = StoredRun(**{**row, **parsed})
+    for row in connection.execute(sa.select(*schema.runs.c[tuple(names)]).where(where)).all():
+        values = dict(zip(names, row, strict=True))
+        parsed = {key: json.loads(values[key]) for key in schema.JSON_COLUMNS if values.get(key)}
+        runs[row.run_id] = StoredRun(**values | parsed)
     if tables:
         files = schema.files.c
         listed = sa.select(*files[File._fields]).join(schema.runs).where(where)
@@ -139,10 +141,10 @@ def load_run(folder: Folder, run: StoredRun) -> Result:
 def load_state(run: StoredRun) -> Result:
     """Rebuild only where a backtest ended: its value, positions and orders, but no past."""
     log = new_log(len(run.symbols), 0, 0, 0)
-    return _restore(run, log._make(entries[:0] for entries in log), None)
+    return _restore(run, Log(*(entries[:0] for entries in log)), None)
 
 
-def _restore(run: StoredRun, log: Any, benchmark: pd.Series | None) -> Result:
+def _restore(run: StoredRun, log: Log, benchmark: pd.Series | None) -> Result:
     return restore_result(
         log=log,
         checkpoint=run.checkpoint,

@@ -53,7 +53,7 @@ def count_by_period(
 def _counts(folder: Folder, run: StoredRun, frequency: str, wanted: Filter) -> pd.DataFrame:
     if run.clock != "time":
         raise InputError(f"{run.name!r} has no dates to count by.")
-    if run.start_time is None:
+    if run.start_time is None or run.end_time is None:
         return pd.DataFrame()
     rows = (
         _rows(folder, run, "crossings", wanted).select(["series", "time", "direction"]).to_pandas()

@@ -1,10 +1,8 @@
 """Runs a user's SQL over the store with DuckDB, which is given its tables and nothing else."""
 
 import json
-import operator
 import re
 from collections.abc import Callable, Sequence
-from functools import reduce
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -13,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.dataset as ds
 import sqlalchemy as sa
+from pyarrow import fs
 
 from ...engine.errors import InputError
 from . import schema
@@ -20,19 +19,18 @@ from .batches import batches_frame, outcomes_frame
 from .catalog import Catalog
 from .encoding import from_plain_rows
 from .errors import MissingFile, StoreError
-from .files import File
 from .folder import Folder
 from .layout import SCHEMAS
 from .listing import runs_frame, statistics_frame
-from .runs import StoredRun, read_runs
+from .runs import FOR_LOADING, read_runs
 
 _IN_FILES = ("crossings", "trades", "equity", "flows")
-_BY_RUN = ("runs", *_IN_FILES, "open_spells", "statistics")
+_BY_RUN = {"runs": runs_frame, "statistics": statistics_frame}
 _BY_BATCH: dict[str, Callable[[sa.Connection], pd.DataFrame]] = {
     "batches": batches_frame,
     "outcomes": outcomes_frame,
 }
-TABLES = (*_BY_RUN, *_BY_BATCH)
+TABLES = (*_IN_FILES, "open_spells", *_BY_RUN, *_BY_BATCH)
 _SEALED = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -84,50 +82,62 @@ def _create_views(
     """Define the tables that `sql` mentions, or all if it mentions none; return their files."""
     words = set(re.findall(r"\w+", sql.lower()))
     tables = [table for table in TABLES if table in words] or list(TABLES)
-    with_history = "history" in words or words.isdisjoint(TABLES)
+    scopes = {"main": schema.runs.c.is_current.expression}
+    if "history" in words or words.isdisjoint(TABLES):
+        scopes["history"] = sa.true()
     with catalog.reading() as connection:
-        where = sa.true() if with_history else schema.runs.c.is_current.expression
-        in_files = [table for table in tables if table in _IN_FILES]
-        runs = read_runs(connection, where, in_files, whole="runs" in tables)
-        frames = {table: read(connection) for table, read in _BY_BATCH.items() if table in tables}
-    runs.sort(key=lambda run: (run.name, run.revision))
+        views = {
+            f"{scope}.{table}": _sources(connection, folder, table, where)
+            for scope, where in scopes.items()
+            for table in tables
+        }
     # The raw sources get a schema of their own, to keep them out of SHOW TABLES.
     database.execute("CREATE SCHEMA history; CREATE SCHEMA sources; USE sources")
-    for table, frame in frames.items():
-        _create_view(database, f"main.{table}", [_as_arrow(frame)])
-    scopes = {"main": [run for run in runs if run.is_current]}
-    for scope, own in (scopes | {"history": runs} if with_history else scopes).items():
-        for table in (table for table in tables if table in _BY_RUN):
-            _create_view(database, f"{scope}.{table}", _sources(folder, own, table))
+    for view, sources in views.items():
+        _create_view(database, view, sources)
     database.execute("USE main")
-    return [file.path for run in runs for file in run.files]
+    return [path for first, *_ in views.values() for path in getattr(first, "files", ())]
 
 
-def _sources(folder: Folder, runs: list[StoredRun], table: str) -> list[Any]:
-    if table in ("runs", "statistics"):
-        return [_as_arrow((runs_frame if table == "runs" else statistics_frame)(runs))]
+def _sources(
+    connection: sa.Connection, folder: Folder, table: str, where: sa.ColumnElement[bool]
+) -> list[Any]:
+    """Return the datasets and Arrow tables whose rows make up a table."""
+    if table in _BY_BATCH:
+        return [_as_arrow(_BY_BATCH[table](connection))]
+    if table in _BY_RUN:
+        runs = read_runs(connection, where, tables=(), omit=FOR_LOADING)
+        runs.sort(key=lambda run: (run.name, run.revision))
+        return [_as_arrow(_BY_RUN[table](runs))]
     if table == "open_spells":
-        return [from_plain_rows("crossings", [row for run in runs for row in run.open_spells])]
-    files = [(run, file) for run in runs for file in run.files_of(table)]
-    dataset = ds.FileSystemDataset.from_paths(
-        [folder.full_path(file.path) for _, file in files],
-        schema=SCHEMAS[table],
-        format=_PARQUET,
-        filesystem=folder.filesystem,
-        partitions=[_known_of(run, file) for run, file in files],
-    )
+        return [_catalogued_rows(connection, "open_spells", "crossings", where)]
+    sources = [_dataset(connection, folder, table, where)]
     if table == "equity":
-        return [dataset, from_plain_rows(table, [row for run in runs for row in run.last_equity])]
-    return [dataset]
+        sources.append(_catalogued_rows(connection, "last_equity", "equity", where))
+    return sources
 
 
-def _known_of(run: StoredRun, file: File) -> ds.Expression:
-    """Say what is true of every row, so that a WHERE clause can rule the file out unopened."""
-    facts = [ds.field("name") == run.name, ds.field("run_id") == run.run_id]
-    if file.min_time_ns is not None:
-        facts.append(ds.field("time") >= pa.scalar(file.min_time_ns, pa.timestamp("ns")))
-        facts.append(ds.field("time") <= pa.scalar(file.max_time_ns, pa.timestamp("ns")))
-    return reduce(operator.and_, facts)
+def _dataset(
+    connection: sa.Connection, folder: Folder, table: str, where: sa.ColumnElement[bool]
+) -> ds.Dataset:
+    runs, files = schema.runs.c, schema.files.c
+    listing = sa.select(runs.name, files.path).join_from(schema.runs, schema.files)
+    listing = listing.where(where, files.table_name == table)
+    found = connection.execute(listing.order_by(runs.name, runs.revision, files.position)).all()
+    # Knowing whose rows a file holds lets a WHERE clause rule it out unopened.
+    column = ds.field("name")
+    owners = {name: column == pa.scalar(name, pa.string()) for name, _ in found}
+    paths = [folder.full_path(path) for _, path in found]
+    return ds.FileSystemDataset.from_paths(
+        paths, SCHEMAS[table], _PARQUET, folder.filesystem, [owners[name] for name, _ in found]
+    )
+
+
+def _catalogued_rows(
+    connection: sa.Connection, column: str, table: str, where: sa.ColumnElement[bool]
+) -> pa.Table:
+    texts = connection.scalars(sa.select(schema.runs.c[column]).where(where))
+    return from_plain_rows(table, [row for text in texts for row in json.loads(text)])
 
 
 def _create_view(database: duckdb.DuckDBPyConnection, view: str, sources: list[Any]) -> None:
@@ -163,8 +173,9 @@ def _explained(error: Exception, folder: Folder, paths: list[str]) -> Exception:
     if isinstance(error, StoreError):
         return error
     text = str(error)
-    if isinstance(error, OSError) or "arrow_scan" in text:
-        kind = MissingFile if None in folder.sizes(paths) else StoreError
+    if isinstance(error, OSError) or re.search("arrow_scan|Arrow source", text):
+        kinds = {info.type for info in folder.filesystem.get_file_info(paths)}
+        kind = MissingFile if fs.FileType.NotFound in kinds else StoreError
         return kind(f"A file in {folder} could not be read; `verify` says which. {text}")
     hint = f"\nThe tables are {', '.join(TABLES)}." if "Table with name" in text else ""
     return InputError(f"The query failed. {text}{hint}")

@@ -17,11 +17,13 @@ from ...engine.errors import InputError
 from ...engine.record import COLUMNS, open_spells, series_keys
 from ...engine.result import Result, result_parts
 from .encoding import LOG_ENTRIES, Encoder, plain_rows
-from .files import File, removed_on_failure, write_files
+from .files import File, mergeable, removed_on_failure, write_files
 from .folder import Folder
 from .runs import StoredRun, is_valid_name
 from .schema import LONGEST_NAME, as_json
 
+_LOGGED = (*LOG_ENTRIES, "holdings")
+_MOST_SMALL_FILES = 20  # per table; reading a file costs as much as reading thousands of rows
 _NewRows = Iterator[
     tuple[str, pa.Table, int]
 ]  # a table's name, its rows, and how many precede them
@@ -36,6 +38,7 @@ class Staged:
     earlier: tuple[str, int] | None  # the id and revision of the run it was planned against
     columns: dict[str, Any]
     files: list[File]
+    superseded: list[File]  # files of the earlier run whose rows these hold again
 
     @property
     def appends(self) -> bool:
@@ -77,9 +80,13 @@ def stage(
         raise InputError("Only a backtest resumed from a stored run can be appended to it.")
     extended = earlier if append else None
     run_id = extended.run_id if extended else secrets.token_hex(8)
+    superseded = _to_rewrite(extended) if extended else []
     if isinstance(result, Result):
         encoder = Encoder(name, run_id, result.zone, result.symbols)
-        columns, new_rows = _backtest_columns(result, encoder), _new_rows(result, encoder, extended)
+        kept = [file for file in extended.files if file not in superseded] if extended else []
+        if extended:
+            _require_continuation(result, extended)
+        columns, new_rows = _backtest_columns(result, encoder), _new_rows(result, encoder, kept)
     else:
         columns, new_rows = _series_parts(result, name, run_id)
     columns |= {"source": as_json(source), "statistics": as_json(statistics or {})}
@@ -89,7 +96,7 @@ def stage(
             for file in write_files(folder, run_id, table, rows, position):
                 files.append(file)
     planned_against = (earlier.run_id, earlier.revision) if earlier else None
-    return Staged(name, run_id, planned_against, columns, files)
+    return Staged(name, run_id, planned_against, columns, files, superseded)
 
 
 def require_valid_name(name: object) -> None:
@@ -127,12 +134,32 @@ def _backtest_columns(result: Result, encoder: Encoder) -> dict[str, Any]:
     }
 
 
-def _new_rows(result: Result, encoder: Encoder, extended: StoredRun | None) -> _NewRows:
+def _to_rewrite(run: StoredRun) -> list[File]:
+    """Choose the files that an append writes anew.
+
+    A benchmark's last close may change. And folding in a long tail of small files keeps each
+    night as quick as the first, even if nobody ever compacts.
+    """
+    tails = [group for table in _LOGGED for group in mergeable(run.files_of(table))[-1:]]
+    small = [file for tail in tails if len(tail) >= _MOST_SMALL_FILES for file in tail]
+    return run.files_of("benchmark") + small
+
+
+def _require_continuation(result: Result, run: StoredRun) -> None:
     log = result_parts(result)["log"]
-    for table in (*LOG_ENTRIES, "holdings"):
-        entries, stored = getattr(log, table), extended.row_count(table) if extended else 0
-        if len(entries) < stored:
-            raise InputError(f"This result was not resumed from the whole of {encoder.name!r}.")
+    is_shorter = any(len(getattr(log, table)) < run.row_count(table) for table in _LOGGED)
+    if is_shorter or (_as_datetime(result.start), [*result.symbols]) != (
+        run.start_time,
+        run.symbols,
+    ):
+        raise InputError(f"This result was not resumed from the whole of {run.name!r}.")
+
+
+def _new_rows(result: Result, encoder: Encoder, kept: list[File]) -> _NewRows:
+    log = result_parts(result)["log"]
+    for table in _LOGGED:
+        entries = getattr(log, table)
+        stored = sum(file.row_count for file in kept if file.table_name == table)
         if len(entries) == stored:
             continue
         if table == "holdings":
@@ -140,7 +167,7 @@ def _new_rows(result: Result, encoder: Encoder, extended: StoredRun | None) -> _
         else:
             rows = encoder.entries(table, entries[stored:])
         yield table, rows, stored
-    if result.benchmark is not None:  # its last close may change, so it is always written whole
+    if result.benchmark is not None:
         yield "benchmark", encoder.benchmark(result.benchmark), 0
 
 

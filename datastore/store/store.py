@@ -18,7 +18,7 @@ from .filters import Filter
 from .folder import Folder
 from .listing import overview, runs_frame, statistics_frame
 from .opening import open_catalog
-from .runs import Names, StoredRun, current_runs, find_runs, load_run
+from .runs import FOR_LOADING, Names, StoredRun, current_runs, find_runs, load_run
 from .selection import count_by_period, select, select_crossings
 from .staging import stage
 
@@ -82,7 +82,7 @@ class Store(ShownAsSummary):
             raise InputError("load() needs one name, or a run_id=; runs() lists them.")
 
         def read() -> Result | pd.DataFrame:
-            (run,) = find_runs(self.catalog, name, run_id, whole=True)
+            (run,) = find_runs(self.catalog, name, run_id, omit=())
             if run.kind == "backtest":
                 return load_run(self.folder, run)
             return select_crossings(self.folder, [run], Filter()).drop(columns=["name", "run_id"])
@@ -98,7 +98,8 @@ class Store(ShownAsSummary):
         history : bool
             Include the runs that later ones have replaced, oldest first.
         """
-        return runs_frame(find_runs(self.catalog, name, history=history, tables=(), whole=True))
+        runs = find_runs(self.catalog, name, history=history, tables=(), omit=FOR_LOADING)
+        return runs_frame(runs)
 
     def crossings(
         self,

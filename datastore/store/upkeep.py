@@ -12,10 +12,11 @@ from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError
 from . import schema
 from .catalog import Catalog, in_groups
+from .commits import listed, unlist
 from .errors import MissingFile, StoreError
-from .files import File, discard, read_file, read_files, removed_on_failure, write_files
+from .files import File, discard, mergeable, read_file, read_files, removed_on_failure, write_files
 from .folder import Folder
-from .layout import MOST_ROWS_PER_FILE, SCHEMAS, schema_of
+from .layout import SCHEMAS, schema_of
 from .runs import StoredRun, find_runs, load_run, read_runs
 
 
@@ -110,27 +111,18 @@ def compact(catalog: Catalog, folder: Folder) -> Upkeep:
     merged = written = 0
     problems = []
     for run in find_runs(catalog, history=True):
-        groups = [group for table in SCHEMAS for group in _mergeable(run.files_of(table))]
+        groups = [group for table in SCHEMAS for group in mergeable(run.files_of(table))]
+        groups = [group for group in groups if len(group) > 1]
         old = [file for group in groups for file in group]
         try:
             if groups and _swap(catalog, folder, old, _merge(folder, run, groups)):
                 merged, written = merged + len(old), written + len(groups)
         except StoreError as error:
             with catalog.reading() as connection:
-                if not isinstance(error, MissingFile) or _all_listed(connection, old):
+                if not isinstance(error, MissingFile) or listed(connection, old) == {*old}:
                     problems.append(f"{run.name!r} was left as it is: {error}")
     counts = {"files_merged": merged, "files_written": written}
     return Upkeep(f"Compacted {folder}", counts, tuple(problems))
-
-
-def _mergeable(files: list[File]) -> list[list[File]]:
-    groups: list[list[File]] = []
-    for file in files:
-        if groups and file.position + file.row_count - groups[-1][0].position <= MOST_ROWS_PER_FILE:
-            groups[-1].append(file)
-        else:
-            groups.append([file])
-    return [group for group in groups if len(group) > 1]
 
 
 def _merge(folder: Folder, run: StoredRun, groups: list[list[File]]) -> list[File]:
@@ -146,18 +138,12 @@ def _swap(catalog: Catalog, folder: Folder, old: list[File], new: list[File]) ->
     """List `new` in place of `old`, unless another process has removed one of either."""
     paths = [file.path for file in new]
     with catalog.writing() as (connection, _):
-        if swapped := _all_listed(connection, old) and None not in folder.sizes(paths):
+        if swapped := listed(connection, old) == {*old} and None not in folder.sizes(paths):
             folder.settle(paths)
-            for group in in_groups([file.path for file in old]):
-                connection.execute(schema.files.delete().where(schema.files.c.path.in_(group)))
+            unlist(connection, old)
             connection.execute(schema.files.insert(), [file._asdict() for file in new])
     discard(folder, old if swapped else new)
     return swapped
-
-
-def _all_listed(connection: sa.Connection, files: list[File]) -> bool:
-    own = sa.select(schema.files.c.path).where(schema.files.c.run_id == files[0].run_id)
-    return {file.path for file in files} <= set(connection.scalars(own))
 
 
 def prune(
@@ -170,8 +156,8 @@ def prune(
         for versions in _by_name(find_runs(catalog, history=True)).values():
             unwanted += [run for run in reversed(versions) if not run.is_current][keep:]
     with catalog.writing() as (connection, _):
-        listed = set(connection.scalars(sa.select(schema.files.c.path)))
-        strays = {path: info for path, info in on_disk.items() if path not in listed}
+        known = set(connection.scalars(sa.select(schema.files.c.path)))
+        strays = {path: info for path, info in on_disk.items() if path not in known}
         old = {path: info for path, info in strays.items() if info.mtime_ns <= cutoff * 1e9}
         files = [file for run in unwanted for file in run.files]
         if dry_run:
