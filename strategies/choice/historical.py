@@ -25,7 +25,7 @@ from .corridor import boundary_after
 from .forecasting import FEWEST_CROSSINGS, forecast
 from .growth import certainty_equivalent
 from .horizon import TRADING_DAYS, YEAR
-from .path import ValuePath, value_path
+from .path import ValuePath, late_listings, value_path
 from .renewal import spell_densities
 from .selection import Objective, PortfolioChoice, Row, chosen, constant_mix, left_out, widths
 
@@ -115,7 +115,7 @@ def optimal_portfolio(
         rows += trials.improvements(objective.best(rows), most)
     best = objective.best(rows)
     result = run(data, constant_mix(best["weights"], best["boundary"]), settings)
-    notes = (*result.notes, *notes, *_cautions(result, best))
+    notes = (*result.notes, *late_listings(result), *notes, *_cautions(result, best))
     boundary = math.expm1(_risk_path(result, objective.horizon.unit).width)
     return chosen(rows, objective, partial(forecast, result, boundary=boundary), notes, result)
 

@@ -131,6 +131,16 @@ def require_crossings(path: ValuePath, fewest: int, where: str = "") -> tuple[st
     return (rough,) if count < FEW_CROSSINGS else ()
 
 
+def late_listings(result: Result) -> tuple[str, ...]:
+    """Mention a holding that listed late: until then, the history is another portfolio's."""
+    first = result.trades.drop_duplicates("symbol")
+    late = first[(first["reason"] == "catch-up") & (first["time"].dt.date > result.start.date())]
+    if late.empty:
+        return ()
+    symbol, time = late.iloc[-1][["symbol", "time"]]
+    return (f"Cash stood in for {symbol} until {when(time)}; start there to leave that out.",)
+
+
 def _values(data: Any) -> tuple[pd.DatetimeIndex, np.ndarray, np.ndarray, float]:
     """Return the time, row and flow-adjusted value of each entry, and the money at the end."""
     if isinstance(data, Result):

@@ -127,6 +127,13 @@ def test_other_rules_are_counted_on_their_values(rule):
     assert found.value_at_risk == pytest.approx(1 - math.exp(0.06 - 1.645 * 0.2), rel=0.1)
 
 
+def test_a_late_listing_is_pointed_out():
+    prices = pd.DataFrame({"old": PRICES, "new": PRICES["1910":]})
+    mix = cx.ConstantMix({"old": 0.5, "new": 0.5}, cx.Every("year"))
+    assert "Cash stood in for new until 1910-01-01" in repr(forecast(cx.backtest(prices, mix)))
+    assert "stood in" not in repr(forecast(cx.backtest(prices["1910":], mix)))
+
+
 def test_ticks_in_a_zone_can_be_forecast_minutes_ahead():
     times = pd.date_range("2024-03-01", periods=len(PRICES), freq="s", tz="Asia/Tokyo")
     run = cx.backtest(PRICES.set_axis(times), RULE)
