@@ -159,13 +159,16 @@ class Entry:
         parameters, hold = self._values.get("parameters", {}), self._values.get("hold", False)
         if kind not in BUILT_IN:
             self._check_function(kind, parameters)
-        if rule is None:  # any rule will do for checking the other keys
-            rule, hold = RuleOptions(every=None if kind == "buy-and-hold" else "month"), False
+        stand_in = RuleOptions(every=None if kind == "buy-and-hold" else "month")
+        bare = StrategyChoice(
+            kind=kind, arguments={}, parameters=parameters, rule=rule or stand_in, hold=hold
+        )
+        is_rule_wrong = any(key in ("hold", *keys_of(RuleOptions)) for key, _ in self.mistakes)
+        if is_rule_wrong or self._attempt(None, bare.rebalancing) is None:
+            bare = replace(bare, rule=stand_in, hold=False)  # so that the other keys are checked
 
         def build(**arguments: Any) -> tuple[StrategyChoice, Policy]:
-            choice = StrategyChoice(
-                kind=kind, arguments=arguments, parameters=parameters, rule=rule, hold=hold
-            )
+            choice = replace(bare, arguments=arguments)
             if choice.is_function:
                 return choice, choice.policy(lambda context: {})
             return choice, choice.policy(_ANY_DATED_WEIGHT if choice.weights_file else None)

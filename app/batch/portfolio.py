@@ -66,10 +66,11 @@ class StrategyChoice:
             )
         if "rate" in known:
             arguments["rate"] = rate
-        return strategy_class(self.kind)(**arguments, **self._rebalance(known.get("rebalance")))
+        return strategy_class(self.kind)(**arguments, **self.rebalancing())
 
-    def _rebalance(self, field: Field[Any] | None) -> dict[str, Any]:
-        trigger = self.rule.trigger()
+    def rebalancing(self) -> dict[str, Any]:
+        """Return the strategy's argument `rebalance`, unless it has none or a default."""
+        field, trigger = _fields_of(self.kind).get("rebalance"), self.rule.trigger()
         if trigger is not None and (self.hold or field is None):
             raise InputError("A portfolio that is held takes no boundary, band or every.")
         if field is not None and (trigger is not None or self.hold):
