@@ -1,0 +1,184 @@
+"""The HTML report of one backtest."""
+
+import base64
+import io
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ..engine.result import Result
+from .corridor import plot_corridor
+from .holdings import plot_weights
+from .page import Form, Table, amount_text, checked_path, statistics_table, tabulate, write_page
+from .page import time_text as when
+from .performance import plot_drawdown, plot_equity, require_result
+
+_LATEST = 20
+_WIDTHS = {"wide": 9.6, "narrow": 3.9}  # inches; a wide figure shrunk to a phone is illegible
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "crossings"}
+_HEADLINE = ("Growth", "Volatility", "Sharpe ratio", "Max drawdown")
+
+
+def write_report(
+    result: Result,
+    path: str | os.PathLike[str],
+    *,
+    name: str | None = None,
+    statistics: pd.DataFrame | None = None,
+) -> Path:
+    """Write a backtest's figures, tables and settings to one HTML file that works offline.
+
+    Parameters
+    ----------
+    result : Result
+        From `backtest` or `Store.load`.
+    path : path
+        It must end in ``.html``. A file already there is replaced.
+    name : str, optional
+        The title.
+    statistics : DataFrame, optional
+        Tests and half-lives to list, from `Store.statistics`.
+
+    Returns
+    -------
+    Path
+    """
+    require_result(result)
+    target, summary = checked_path(path), result.summary()
+    figures = dict(summary.rows)
+    headline = {"Final value": figures.pop("Final value")}
+    headline |= {label: figures.pop(label) for label in _HEADLINE}
+    return write_page(
+        "run.html",
+        target,
+        title=name or "Backtest",
+        summary=summary,
+        headline={label: text.partition(" ")[::2] for label, text in headline.items()},
+        figures=figures,
+        charts=_charts(result),
+        money=_money(result),
+        years=_years(result),
+        holdings=_holdings(result),
+        crossings=_latest_crossings(result),
+        trades=_latest_trades(result),
+        counts={"crossings": len(result.crossings), "trades": len(result.trades)},
+        statistics=statistics_table([] if statistics is None else statistics.to_dict("records")),
+        settings=dict(_flattened(result.settings)),
+    )
+
+
+def _charts(result: Result) -> list[dict[str, str]]:
+    charts: list[tuple[str, Callable[..., Any], float]] = [
+        ("The portfolio's value over time", plot_equity, 3.2),
+        ("The fall from the highest value so far", plot_drawdown, 2.2),
+        ("The change in value since the last crossing", partial(plot_corridor, relative=True), 2.6),
+        ("The weight of each asset over time", plot_weights, 2.5),
+    ]
+    if len(result.crossings) and not result.ruined:
+        start = result.crossings["time"].iloc[-_LATEST] if len(result.crossings) > _LATEST else None
+        charts.insert(3, ("The latest crossings", partial(plot_corridor, start=start), 2.8))
+    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
+        # The browser sets the text, in fonts that have more scripts than matplotlib's.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        return [
+            {"description": description}
+            | {kind: _svg(partial(draw, result), width, height) for kind, width in _WIDTHS.items()}
+            for description, draw, height in charts
+        ]
+
+
+def _svg(draw: Callable[..., Any], width: float, height: float) -> str:
+    figure, file = Figure((width, height), layout="constrained"), io.BytesIO()
+    for area in draw(ax=figure.add_subplot()).collections:
+        area.set_rasterized(True)  # unlike lines, areas are not simplified when saved
+    figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+
+
+def _money(result: Result) -> dict[str, str]:
+    """Lead from the capital to the final value, with each kind of cost on its own line."""
+    parts = pd.concat([result.attribution.drop("costs"), -result.costs])
+    names = {"interest": "interest paid", "flows": "net deposits", "trading": "price changes"}
+    changes = {
+        names.get(kind, kind).replace("_", " ").capitalize(): f"{amount:+,.2f}"
+        for kind, amount in parts.items()
+        if amount
+    }
+    return {
+        "Capital": f"{result.capital:,.2f}",
+        **changes,
+        "Final value": f"{result.final_value:,.2f}",
+    }
+
+
+def _years(result: Result) -> Table:
+    returns, crossings = result.returns, result.crossings
+    years = returns.index.year
+    table = pd.DataFrame({"return": (1 + returns).groupby(years).prod() - 1})
+    forms: dict[str, Form] = {"year": None, "return": "+.1%"}
+    if result.benchmark is not None:
+        closes = result.benchmark.groupby(result.benchmark.index.year).last()
+        table["benchmark"] = closes / closes.shift(fill_value=result.capital) - 1
+        forms["benchmark"] = "+.1%"
+    for side, direction in (("up", 1), ("down", -1)):
+        counts = crossings["time"][crossings["direction"] == direction].dt.year.value_counts()
+        table[side], forms[side] = counts.reindex(table.index, fill_value=0), ","
+    if result.ruined:
+        table = table.loc[: crossings["time"].iloc[-1].year]
+    return tabulate(table.assign(year=table.index).iloc[::-1], forms)
+
+
+def _holdings(result: Result) -> Table:
+    table = result.next_crossing().assign(units=result.positions, weight=result.weights.iloc[-1])
+    table = table[(table["units"] != 0) | table["distance"].notna()]
+    table = table.iloc[np.argsort(-table["weight"].abs(), kind="stable")].reset_index(
+        names="symbol"
+    )
+    forms: dict[str, Form] = {"symbol": None, "weight": ".1%"}
+    forms |= {"units": amount_text, "price": amount_text}
+    if table["distance"].notna().any():
+        forms |= {"lower": amount_text, "upper": amount_text, "distance": ".2%"}
+    return tabulate(table, forms)
+
+
+def _latest_crossings(result: Result) -> Table:
+    latest = result.crossings.iloc[::-1].head(_LATEST)
+    latest = latest.assign(
+        direction=np.where(latest["direction"] > 0, "▲ up", "▼ down"),
+        change=latest["observed"] / latest["level_before"] - 1,
+    )
+    forms: dict[str, Form] = {"time": when, "direction": None, "change": "+.2%", "rows": ","}
+    forms["trigger"] = None
+    if latest["symbol"].notna().any():
+        forms |= {"symbol": None, "price": amount_text}
+    return tabulate(latest, forms)
+
+
+def _latest_trades(result: Result) -> Table:
+    forms: dict[str, Form] = {"time": when, "symbol": None, "units": amount_text}
+    forms |= {"price": amount_text, "value": "+,.2f", "fee": ",.2f", "reason": None}
+    return tabulate(result.trades.iloc[::-1].head(_LATEST), forms)
+
+
+def _flattened(setting: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each setting under its dotted name."""
+    if isinstance(setting, dict) and set(setting) == {"rows", "digest"}:
+        yield path, f"a table of {setting['rows']} rows"
+    elif isinstance(setting, dict):
+        for key, inner in setting.items():
+            if key == "type" and path and isinstance(inner, str):
+                yield path, inner
+            else:
+                yield from _flattened(inner, f"{path}.{key}" if path else key)
+    elif isinstance(setting, list) and any(isinstance(inner, dict) for inner in setting):
+        yield from _flattened({str(at): inner for at, inner in enumerate(setting, 1)}, path)
+    elif setting is not None and setting != []:
+        yield path, ", ".join(map(str, setting)) if isinstance(setting, list) else str(setting)
