@@ -1,6 +1,7 @@
 """Sweeps and walk-forward selection over prices in any form."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -48,7 +49,9 @@ def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) ->
         If some strategies fail. Their rows hold the error. If all fail, the first is raised.
     """
     settings, effort = split_options({"record": "day"} | options)
-    swept = run_sweep(as_source(prices), strategies, costs, settings, effort)
+    swept = run_sweep(
+        as_source(anchored(prices, effort.scheduler)), strategies, costs, settings, effort
+    )
     swept.warn_of_failures()
     return swept.table()
 
@@ -72,7 +75,14 @@ def sweep_returns(
         strategy's column is NaN; a ruined one's returns are 0 after its ruin.
     """
     settings, effort = split_options({"record": "day"} | options)
-    swept = run_sweep(as_source(prices), strategies, costs, settings, effort, keep_closes=True)
+    swept = run_sweep(
+        as_source(anchored(prices, effort.scheduler)),
+        strategies,
+        costs,
+        settings,
+        effort,
+        keep_closes=True,
+    )
     swept.warn_of_failures()
     return swept.returns(excess)
 
@@ -113,7 +123,22 @@ def walk_forward(
     """
     selection = Selection(lookback=lookback, every=every, score=score, expanding=expanding)
     settings, effort = split_options({"costs": costs} | options)
-    return walk(as_source(prices), strategies, selection, settings, effort)
+    return walk(
+        as_source(anchored(prices, effort.scheduler)), strategies, selection, settings, effort
+    )
+
+
+def anchored(prices: Any, scheduler: Any) -> Any:
+    """Make paths absolute if a cluster will read them, as its workers have their own folders."""
+    if scheduler is None:
+        return prices
+    if isinstance(prices, Mapping):
+        return {symbol: anchored(part, scheduler) for symbol, part in prices.items()}
+    if isinstance(prices, list | tuple):
+        return [anchored(part, scheduler) for part in prices]
+    if isinstance(prices, str | os.PathLike) and "://" not in os.fspath(prices):
+        return os.path.abspath(os.path.expanduser(prices))
+    return prices
 
 
 def split_options(options: dict[str, Any]) -> tuple[Settings, Effort]:

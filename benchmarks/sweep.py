@@ -31,12 +31,12 @@ def mixes(weights=20):
     return [cx.ConstantMix(weight, cx.WeightBand(band)) for weight, band in pairs(weights)]
 
 
-def ours(prices, strategies, fee=FEE, **options):
-    return cx.sweep(prices, strategies, costs=cx.Costs(fee=fee), **options)
+def ours(prices, strategies, **options):
+    return cx.sweep(prices, strategies, costs=cx.Costs(fee=FEE), **options)
 
 
-def theirs(prices, fee=FEE):
-    return vectorbt_band(prices, *np.transpose(pairs()), fee)
+def theirs(prices):
+    return vectorbt_band(prices, *np.transpose(pairs()), FEE)
 
 
 def peak_megabytes(work):
@@ -58,9 +58,9 @@ def speed_row(label, prices, reference, **options):
 
 def main():
     minutes, days = walk("min", 0.001), walk("D", 0.01)
-    gap = np.abs(ours(minutes, mixes(), 0.0)["final_value"] / theirs(minutes, 0.0) - 1).max()
-    assert gap < 1e-9, f"the answers differ by {gap:.1e} without fees"
-    on_minutes = best_time(lambda: theirs(minutes), repeats=2, warm_up=False)
+    gap = np.abs(ours(minutes, mixes())["final_value"] / theirs(minutes) - 1).max()
+    assert gap < 1e-9, f"the answers differ by {gap:.1e}"
+    on_minutes = best_time(lambda: theirs(minutes), repeats=1, warm_up=False)
     on_days = best_time(lambda: theirs(days), repeats=1, warm_up=False)
     header = ("100,000 rows", "Crossings", "All cores", "One thread", "vectorbt", "Ratio", "Target")
     rows = [
@@ -69,7 +69,7 @@ def main():
         speed_row("274 years of daily closes", days, on_days),
     ]
     print(markdown_table(header, rows))
-    print(f"\nWithout fees, final values differ from vectorbt's by at most {gap:.0e}.\n")
+    print(f"\nFinal values differ from vectorbt's by at most {gap:.0e}.\n")
     memory = []
     for length, weights in ((ROWS, 20), (ROWS, 200), (10 * ROWS, 20), (10 * ROWS, 200)):
         prices, strategies = walk("min", 0.001, length), mixes(weights)

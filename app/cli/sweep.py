@@ -11,7 +11,7 @@ import typer
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError, require_choice
 from ..options import CostOptions, RuleOptions, RunOptions
-from ..research import split_options, walk_forward
+from ..research import anchored, split_options, walk_forward
 from ..strategies.constant import BuyAndHold, ConstantMix
 from ..strategies.research import WalkForward, backtest_overfitting, deflated_sharpe
 from ..strategies.research.sweeps import Sweep, run_sweep
@@ -80,9 +80,8 @@ def command(
         raise InputError("--lookback and --score have no effect without --walk-forward.")
     if walk is not None and (len(fees) > 1 or overfitting or sort or top):
         raise InputError("--walk-forward takes one --fee, and no --overfitting, --sort or --top.")
-    source = open_prices(
-        prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)
-    )
+    paths = anchored(prices[0] if len(prices) == 1 else prices, scheduler)
+    source = open_prices(paths, progress=True, **asdict(reading))
     if walk is not None:
         walked = walk_forward(source, strategies, costs=all_costs[0], **choosing, **options)
         _print_walk(walked, format, json)

@@ -214,6 +214,8 @@ def test_a_cluster_gives_the_same_results(cluster, tmp_path, monkeypatch):  # no
         assert here.attrs == there.attrs
     walk = partial(walk_forward, market(), strategies, lookback=10, every="week")
     assert walk(scheduler=address).final_value == walk().final_value
+    with pytest.raises(cx.InputError, match="absolute path"):
+        sweep(cx.open_prices("prices.csv"), strategies, scheduler=address)
 
 
 def test_a_sweep_outlives_a_killed_worker(cluster, tmp_path):  # noqa: F811

@@ -8,7 +8,6 @@ from markets import random_prices
 
 import crossings as cx
 from crossings import walk_forward
-from crossings.cli import main
 
 
 @pytest.fixture
@@ -19,13 +18,9 @@ def path(tmp_path):
 
 
 @pytest.fixture
-def run(path, capsys):
-    def run(flags):
-        with pytest.raises(SystemExit) as stopped:
-            main(["sweep", str(path), *flags.split()])
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+def run(path, command_line, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    return lambda flags: command_line("sweep", path.name, *flags.split())
 
 
 def test_lists_and_ranges_make_a_grid_of_backtests(run, path):
