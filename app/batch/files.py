@@ -6,10 +6,9 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
-from ..datastore.reading import ReadOptions, open_prices, read_prices
+from ..datastore.reading import ReadOptions, open_prices
 from ..engine.chunk import PriceSource
 from ..engine.errors import InputError
 
@@ -30,25 +29,23 @@ class PriceFiles:
     """
 
     def __init__(self, paths: Sequence[Path], reading: ReadOptions) -> None:
-        self._given, self._options = paths[0] if len(paths) == 1 else paths, asdict(reading)
-        self.source = open_prices(self._given, **self._options)
+        chosen = {key: value for key, value in vars(reading).items() if value is not None}
+        self.source = open_prices(paths, **chosen)
         states = {file: _settled_state(file) for file in self.source.files}
-        chosen = {key: value for key, value in self._options.items() if value is not None}
         self.stamps = {file: _stamp(file, state, repr(chosen)) for file, state in states.items()}
-        self._is_small = sum(state.st_size for state in states.values()) <= MOST_BYTES_HELD
+        self._is_worth_holding = sum(state.st_size for state in states.values()) <= MOST_BYTES_HELD
         self._held: PriceSource | None = None
         self._lock = threading.Lock()
 
     def whole(self) -> PriceSource:
         """Return all the rows: decoded once if they are few, otherwise as a stream."""
         with self._lock:
-            if self._held is None:
-                self._held = self.source
-                if self._is_small:
-                    # A fault in one symbol must fail only the portfolios that read it.
-                    with suppress(InputError):
-                        self._held = read_prices(self._given, **self._options)
-            return self._held
+            if self._is_worth_holding:
+                self._is_worth_holding = False
+                # A fault in one symbol must fail only the portfolios that read it.
+                with suppress(InputError):
+                    self._held = self.source.load()
+        return self._held or self.source.only(self.stamps)  # each stream keeps its own notes
 
 
 def _settled_state(file: Path) -> os.stat_result:

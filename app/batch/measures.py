@@ -15,7 +15,13 @@ from ..engine.errors import InputError, require_choice, suggest
 from ..engine.policy import checked_weights
 from ..engine.result import Result
 
-TESTS = {"bcc": "unitroot:bcc_test"}
+TESTS = {
+    "bcc": "unitroot:bcc_test",
+    "adf": "comparison:adf_test",
+    "dfgls": "comparison:dfgls_test",
+    "phillips-perron": "comparison:phillips_perron_test",
+    "variance-ratio": "comparison:variance_ratio_test",
+}
 HALF_LIFE = "half-life"
 _TRIAL_ROWS = 500
 

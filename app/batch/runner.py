@@ -13,8 +13,9 @@ from ..datastore.store import Store
 from ..datastore.store.batches import finish_batch, start_batch
 from ..datastore.store.commits import commit
 from ..datastore.store.errors import StoreError
+from ..datastore.store.files import File
 from ..datastore.store.folder import Folder
-from ..datastore.store.runs import current_runs
+from ..datastore.store.runs import StoredRun, current_runs
 from ..engine.cluster import ClusterError, connected, run_on_cluster, worker_threads
 from ..engine.errors import InputError, suggest
 from ..engine.threads import thread_count
@@ -88,7 +89,7 @@ def run_batch(
     opened = None if is_absent else Store(file.store, file.catalog, create=not dry_run)
 
     def new_task() -> Task:
-        return Task(Workspace(file.path.parent, file.code), folder, dry_run, recompute)
+        return Task(Workspace(file.path.parent, file.code), folder, dry_run)
 
     with ExitStack() as stack:
         spread = partial(_run_in_threads, threads=slots)
@@ -96,7 +97,7 @@ def run_batch(
             client = stack.enter_context(connected(scheduler))
             slots, spread = worker_threads(client), partial(run_on_cluster, client=client)
         batch_id = start_batch(opened.catalog, str(file.path)) if opened and not dry_run else None
-        outcomes = _Batch(opened, new_task, spread, slots, progress).run(file.portfolios)
+        outcomes = _Batch(opened, new_task, spread, slots, progress).run(file.portfolios, recompute)
     result = BatchResult(file=file.path, outcomes=outcomes, batch_id=batch_id, store=opened)
     if opened is None or batch_id is None:
         return result
@@ -132,9 +133,11 @@ class _Batch:
         self._slots, self._progress = slots, progress
         self._outcomes: dict[str, Outcome] = {}
         self._settled: set[str] = set()
-        self._total = 0
+        self._total, self._recompute = 0, False
+        self._unreadable: dict[str, list[File]] = {}
 
-    def run(self, portfolios: Sequence[Portfolio]) -> tuple[Outcome, ...]:
+    def run(self, portfolios: Sequence[Portfolio], recompute: bool) -> tuple[Outcome, ...]:
+        self._recompute = recompute
         waiting, self._total = sorted(portfolios, key=_what_it_reads), len(portfolios)
         most_jobs = min(_MOST_JOBS_IN_A_TASK, math.ceil(len(waiting) / self._slots))
         for _ in range(_ATTEMPTS):
@@ -154,7 +157,7 @@ class _Batch:
             return False
         names = [portfolio.name for portfolio in portfolios]
         stored = current_runs(self._store.catalog, names) if self._store else {}
-        jobs = [Job(portfolio, stored.get(portfolio.name)) for portfolio in portfolios]
+        jobs = [self._job(portfolio, stored.get(portfolio.name)) for portfolio in portfolios]
         tasks = [jobs[first : first + most_jobs] for first in range(0, len(jobs), most_jobs)]
         lost_several = False
         # Prices are read after the catalogue each time, or older ones could undo a rival's work.
@@ -167,7 +170,14 @@ class _Batch:
                     lost_several |= several
                 else:
                     self._note(self._committed(answer))
+                    unreadable = [done.outcome.name for done in answer if done.is_unreadable]
+                    self._unreadable |= {name: stored[name].files for name in unreadable}
         return lost_several
+
+    def _job(self, portfolio: Portfolio, stored: StoredRun | None) -> Job:
+        if stored is not None and stored.files == self._unreadable.get(portfolio.name):
+            return Job(portfolio, stored, "its stored files are lost or damaged")
+        return Job(portfolio, stored, "asked for" if self._recompute else None)
 
     def _committed(self, results: list[Done]) -> list[Done]:
         staged = [done.staged for done in results if done.staged]

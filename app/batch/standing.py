@@ -1,6 +1,7 @@
 """Where a portfolio stands after the batch: its row of the closing table."""
 
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,17 @@ import pandas as pd
 
 from ..engine.account import Account
 from ..engine.calendar import day_starts, timestamp
-from ..engine.kernel.layout import DAY, FILL_NEXT, MARGIN, REASONS, ROUNDING, RUINED, RUNNING
+from ..engine.kernel.layout import (
+    DAY,
+    FILL_NEXT,
+    MARGIN,
+    NOTHING,
+    REASONS,
+    ROUNDING,
+    RUINED,
+    RUNNING,
+)
+from ..engine.kernel.outlook import price_that_fires
 from ..engine.result import Result, result_parts
 from ..engine.summary import when
 from .portfolio import Portfolio
@@ -50,7 +61,7 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
         "value": result.final_value,
         "change": result.final_value / before.final_value - 1 if before and has_base else np.nan,
         "new_crossings": len(new),
-        **_nearest_boundary(result),
+        **_nearest_boundary(account),
         "margin": _margin_warning(account, int((new["trigger"] == MARGIN).sum()), portfolio),
         "stale": _staleness(result, portfolio.stale_after),
     }
@@ -94,15 +105,22 @@ def _order(
     return {"state": state, "time": time.isoformat(), "symbol": symbol, **plain}
 
 
-def _nearest_boundary(result: Result) -> dict[str, Any]:
-    outlook = result.next_crossing()
-    distances = outlook["distance"].to_numpy()
-    if np.isnan(distances).all():
+def _nearest_boundary(account: Account) -> dict[str, Any]:
+    """Find the least move in one price that fires; `next_crossing` tabulates them all, slowly."""
+    account, moves = account.copy(), []
+    account.books["worst_cost_rate"] = 1.0  # no bound is known, so costs are always worked out
+    prices = account.assets["price"].tolist() if account.books[0]["status"] == RUNNING else []
+    for index, upward in product(np.flatnonzero(prices).tolist(), (False, True)):
+        level, trigger = price_that_fires(
+            account.books, account.rules, account.assets, index, upward
+        )
+        if trigger != NOTHING:
+            moves.append((abs(level / prices[index] - 1), index, trigger, level))
+    if not moves:
         return {}
-    row = int(np.nanargmin(distances))
-    price, lower, upper, below, above, distance = outlook.to_numpy()[row]
-    side = f"{below} at {lower:.6g}" if 1 - lower / price == distance else f"{above} at {upper:.6g}"
-    return {"distance": float(distance), "nearest": f"{result.symbols[row]}: {side}"}
+    distance, index, trigger, level = min(moves)
+    nearest = f"{account.symbols[index]}: {REASONS[trigger]} at {level:.6g}"
+    return {"distance": distance, "nearest": nearest}
 
 
 def _margin_warning(account: Account, new_calls: int, portfolio: Portfolio) -> str | None:

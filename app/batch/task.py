@@ -22,7 +22,6 @@ class Task:
     workspace: Workspace
     folder: Folder
     dry_run: bool
-    recompute: bool
 
     def __call__(self, jobs: Sequence[Job]) -> list[Done]:
         """Return what became of each job, in order."""
@@ -39,7 +38,7 @@ class _Work:
     def through(self, jobs: Sequence[Job]) -> list[Done]:
         for job in jobs:
             with self._isolated(name := job.portfolio.name):
-                self._open[name] = Update(job, self._task.workspace, self._task.recompute)
+                self._open[name] = Update(job, self._task.workspace)
         # Runs whose past has changed stay open, and then join those that start from nothing.
         for resumable in (True, False):
             for shared, names in self._groups(resumable).items():

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..api import benchmark_values
 from ..datastore.reading import ReadOptions
-from ..datastore.store.errors import MissingFile
+from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
 from ..datastore.store.runs import StoredRun, load_run, load_state
 from ..datastore.store.schema import as_json
@@ -42,15 +42,21 @@ class Job:
 
     portfolio: Portfolio
     stored: StoredRun | None
+    recompute_because: str | None = None
+
+
+class UnreadableRun(StoreError):
+    """A run's files are lost or damaged, or were merged after the catalogue was read."""
 
 
 @dataclass(frozen=True)
 class Done:
-    """A job's outcome, and the files that await a commit. `try_again` if its run has moved."""
+    """A job's outcome, and the files that await a commit."""
 
     outcome: Outcome
     staged: Staged | None = None
     try_again: bool = False
+    is_unreadable: bool = False
 
 
 class Update:
@@ -64,7 +70,7 @@ class Update:
         None if the files are untouched, so that there is nothing to read.
     """
 
-    def __init__(self, job: Job, workspace: Workspace, recompute: bool) -> None:
+    def __init__(self, job: Job, workspace: Workspace) -> None:
         self._portfolio, self._stored, self._workspace = job.portfolio, job.stored, workspace
         self._settings = workspace.settings(job.portfolio)
         self._policy = workspace.policy(job.portfolio, self._settings)
@@ -81,14 +87,16 @@ class Update:
         self._simulation: Simulation | None = None
         self._logs: list[Log] = []
         self._new_rows = 0
-        self._plan(recompute)
+        self._plan(job.recompute_because)
 
-    def _plan(self, recompute: bool) -> None:
+    def _plan(self, recompute_because: str | None) -> None:
         before = self._before
         if before is None:
             self._reason = self._stored and "the name held a series' crossings"
-        elif changed := ["asked for"] if recompute else self._changed_settings(before):
-            self._reason = changed[0] if recompute else f"{', '.join(changed)} changed"
+        elif recompute_because:
+            self._reason = recompute_because
+        elif changed := self._changed_settings(before):
+            self._reason = f"{', '.join(changed)} changed"
         else:
             self.seen = Seen.restore(self._source, before.end.value, before.fingerprint)
             named = self._policy.traded_symbols()
@@ -167,7 +175,7 @@ class Update:
             raise self._no_rows()
         if stored and self._simulation is None and self._extras_are_current(stored):
             return self._unchanged(stored)
-        earlier = load_run(folder, stored) if stored else None
+        earlier = _loaded(folder, stored) if stored else None
         seen = scan.seen() if scan else self.seen
         assert seen is not None
         result = self._result(earlier, scan, seen)
@@ -272,9 +280,17 @@ class Update:
 
 
 def failed(name: str, error: BaseException) -> Done:
-    """Return a failure. A missing file may only have been merged since the catalogue was read."""
+    """Return the failure of one portfolio."""
+    is_unreadable = isinstance(error, UnreadableRun)
     outcome = Outcome(name=name, status=FAILED, error=explained(error))
-    return Done(outcome, try_again=isinstance(error, MissingFile))
+    return Done(outcome, try_again=is_unreadable, is_unreadable=is_unreadable)
+
+
+def _loaded(folder: Folder, stored: StoredRun) -> Result:
+    try:
+        return load_run(folder, stored)
+    except StoreError as error:
+        raise UnreadableRun(str(error)) from None
 
 
 def _same(left: pd.Series | None, right: pd.Series | None) -> bool:

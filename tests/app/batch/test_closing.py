@@ -11,16 +11,9 @@ from batches import MIX, PRICES, SIGNALS, TREND, statuses, write_batch, write_pr
 from markets import daily
 
 import crossings as cx
-from crossings.cli import main
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 ONE = {"name": "one", "weights": {"A": 0.6}, "band": 0.02, "capital": 1000}
-
-
-def command(capsys, *arguments):
-    with pytest.raises(SystemExit) as ended:
-        main(["batch", *map(str, arguments)])
-    return ended.value.code, *capsys.readouterr()
 
 
 def after_nights(folder, keys, *nights):
@@ -99,7 +92,7 @@ def exits(context):
 """
 
 
-def test_failures_stop_nothing_else_and_are_recorded(tmp_path, capsys):
+def test_failures_stop_nothing_else_and_are_recorded(tmp_path, command_line):
     (tmp_path / "signals.py").write_text(FAULTY + SIGNALS)
     (tmp_path / "broken.py").write_text("def trend(:")
     PRICES.assign(A=PRICES["A"].mask(PRICES.index == PRICES.index[9], -1)).to_csv(
@@ -117,7 +110,7 @@ def test_failures_stop_nothing_else_and_are_recorded(tmp_path, capsys):
     }
     sound = [MIX, TREND, MIX | {"name": "../'=x", "prices": "b.csv", "weights": {"B": 1}}]
     faulty = [keys | {"name": name} for name, (keys, _) in faults.items()]
-    code, out, err = command(capsys, write_batch(tmp_path, *faulty, *sound), "--json")
+    code, out, err = command_line("batch", write_batch(tmp_path, *faulty, *sound), "--json")
     printed, store = json.loads(out), cx.Store(tmp_path / "runs")
     assert (code, printed["ok"], printed["counts"]["failed"]) == (1, False, len(faults))
     recorded = store.outcomes().set_index("name")
@@ -144,7 +137,7 @@ def test_statistics_and_benchmarks_are_stored_and_kept_current(tmp_path):
     PRICES[["C"]].to_csv(tmp_path / "index.csv")
     extras = {
         "benchmark": "index.csv",
-        "tests": ["bcc", {"of": "crossings", "method": "binomial", "label": "signs"}],
+        "tests": ["bcc", {"of": "crossings", "method": "binomial", "label": "signs"}, "adf"],
         "half_lives": [{"method": "ols", "of": {"A": 1, "C": -1}, "draws": 200}],
     }
     for rows in (200, 260):
@@ -159,7 +152,7 @@ def test_statistics_and_benchmarks_are_stored_and_kept_current(tmp_path):
         assert stored.benchmark.iloc[-1] == pytest.approx(
             1e5 * PRICES["C"].iloc[rows - 1] / PRICES["C"].iloc[0]
         )
-    assert len(result.store.statistics("mix")) == 3
+    assert len(result.store.statistics("mix")) == 4
     (PRICES[["C"]] + 1).to_csv(tmp_path / "index.csv")
     assert statuses(cx.run_batch(result.file)) == {"mix": "resumed"}
     cx.run_batch(write_batch(tmp_path, MIX, prices=None))
@@ -177,19 +170,19 @@ def test_a_statistic_that_fails_does_not_cost_the_run(tmp_path):
     assert "mix" in result.store
 
 
-def test_a_dry_run_tells_the_plan_and_writes_nothing(tmp_path, capsys):
+def test_a_dry_run_tells_the_plan_and_writes_nothing(tmp_path, command_line):
     names = ("resume", "recompute", "skip")
     PRICES.to_csv(tmp_path / "still.csv")
     portfolios = [MIX | {"name": name} for name in names]
     portfolios[2]["prices"] = "still.csv"
     path = write_batch(tmp_path, *portfolios, prices=PRICES[:250])
-    assert "would run 3" in command(capsys, path, "--dry-run")[1]
+    assert "would run 3" in command_line("batch", path, "--dry-run")[1]
     assert not (tmp_path / "runs").exists()
     cx.run_batch(path)
     portfolios[1]["fee"] = 0.001
     write_batch(tmp_path, *portfolios, MIX | {"name": "fail", "weights": {"Z": 1}})
     before = {file: file.read_bytes() for file in (tmp_path / "runs").rglob("*.*")}
-    code, out, _ = command(capsys, path, "--dry-run")
+    code, out, _ = command_line("batch", path, "--dry-run")
     assert code == 1
     assert [line.split()[:2] for line in out.splitlines()[3:7]] == [
         [n, n] for n in (*names, "fail")
@@ -198,10 +191,10 @@ def test_a_dry_run_tells_the_plan_and_writes_nothing(tmp_path, capsys):
     assert {file: file.read_bytes() for file in (tmp_path / "runs").rglob("*.*")} == before
 
 
-def test_bad_usage_ends_with_status_2(tmp_path, capsys):
+def test_bad_usage_ends_with_status_2(tmp_path, command_line):
     path = write_batch(tmp_path, MIX)
     for arguments in (["--only", "mxi"], ["--threads", "0"]):
-        code, out, err = command(capsys, path, *arguments)
+        code, out, err = command_line("batch", path, *arguments)
         assert (code, out) == (2, "")
         assert err.startswith("Error: ")
 
@@ -211,9 +204,9 @@ def test_names_stay_text_in_a_notebook(tmp_path):
     assert "&lt;script&gt;" in html and "<script>" not in html
 
 
-def test_the_example(tmp_path, capsys):
+def test_the_example(tmp_path, command_line):
     shutil.copytree(EXAMPLES, tmp_path / "copy", ignore=shutil.ignore_patterns("runs"))
     for words in ("7 new", "7 unchanged"):
-        code, out, _ = command(capsys, tmp_path / "copy" / "nightly.toml")
+        code, out, _ = command_line("batch", tmp_path / "copy" / "nightly.toml")
         assert code == 0
         assert words in out.splitlines()[0]

@@ -2,11 +2,13 @@
 
 import errno
 import random
+from pathlib import Path
 
 import pytest
-from batches import MIX, PRICES, TREND, contents, statuses, write_batch, write_prices
+from batches import MIX, PRICES, TREND, contents, reason, statuses, write_batch, write_prices
 from cluster import cluster  # noqa: F401
 from forks import KILLED, fork  # noqa: F401
+from markets import assert_identical
 from servers import *  # noqa: F403
 
 import crossings as cx
@@ -120,6 +122,17 @@ def test_compacting_in_the_middle_of_a_batch(tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "current_runs", compact_afterwards)
     assert statuses(cx.run_batch(twins.path)) == {"mix": "resumed"}
     twins.assert_same()
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, lambda file: file.write_bytes(b"rot")])
+def test_a_run_whose_files_are_harmed_is_recomputed(tmp_path, harm):
+    twins = Twins(tmp_path, None, [MIX])
+    twins.begin_night(0)
+    cx.run_batch(twins.path)
+    harm(next((tmp_path / "runs" / "equity").iterdir()))
+    twins.begin_night(1)
+    assert reason(cx.run_batch(twins.path)) == "its stored files are lost or damaged"
+    assert_identical(twins.store.load("mix"), twins.clean.load("mix"))
 
 
 @pytest.mark.parametrize("files_that_fit", [0, 2, 5])

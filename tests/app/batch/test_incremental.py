@@ -1,0 +1,320 @@
+"""A batch resumed is a batch from scratch, and a changed past is noticed."""
+
+import os
+
+import numpy as np
+import pandas as pd
+import pytest
+from batches import MIX, PRICES, SIGNALS, TREND, reason, statuses, write_batch, write_prices
+from markets import assert_identical, random_bars, random_prices
+
+import crossings as cx
+from crossings.batch import files
+from crossings.batch.portfolio import BUILT_IN
+
+WEIGHTS = {"A": 0.6, "B": 0.4}
+DATED = {"2024-01-10": WEIGHTS, "2024-02-01": {"A": -0.3, "B": 1.0}}
+RULE, WEEKLY = {"band": 0.02, "every": "week"}, cx.WeightBand(0.02) | cx.Every("week")
+REVERSION = {"lookback": 40, "daily": False, "gate": 1, "entry": 1.0}
+
+
+def every_strategy():
+    """Keys of a batch file, and the same strategy built by hand."""
+    exec(SIGNALS, signals := {})
+    return {
+        "constant-mix": ({"weights": WEIGHTS, **RULE}, cx.ConstantMix(WEIGHTS, WEEKLY)),
+        "buy-and-hold": ({"weights": WEIGHTS}, cx.BuyAndHold(WEIGHTS)),
+        "target-weights": (
+            {"weights": DATED, "boundary": 0.03},
+            cx.TargetWeights(DATED, cx.ValueBoundary(0.03)),
+        ),
+        "inverse-volatility": ({"lookback": 9, **RULE}, cx.InverseVolatility(WEEKLY, lookback=9)),
+        "volatility-target": (
+            {"weights": WEIGHTS, "lookback": 9, "volatility": 0.3, **RULE},
+            cx.VolatilityTarget(WEIGHTS, WEEKLY, lookback=9, volatility=0.3),
+        ),
+        "rolling-kelly": (
+            {"lookback": 9, "long_only": False, **RULE},
+            cx.RollingKelly(WEEKLY, lookback=9, rate=0.03, long_only=False),
+        ),
+        "mean-reversion": (
+            {"every": "week", **REVERSION},
+            cx.MeanReversion(None, cx.Every("week"), **REVERSION),
+        ),
+        "signals:trend": (RULE, cx.Strategy(signals["trend"], WEEKLY)),
+    }
+
+
+def intraday_bars():
+    """Long rows of bars about six hours apart in New York time, with a gap in B."""
+    close = random_prices(1, rows=240, spacing="6h").tz_localize("America/New_York")
+    bars = pd.concat({k: v.stack() for k, v in random_bars(close, 1).items()}, axis=1)
+    bars = bars.rename_axis(["time", "symbol"]).reset_index()
+    return bars[~(bars["time"].isin(close.index[100:110]) & (bars["symbol"] == "B"))], close.index
+
+
+@pytest.mark.parametrize("fill", ["observed", "next", "stop", "boundary"])
+def test_resumed_equals_from_scratch_for_every_strategy(tmp_path, fill):
+    strategies, (bars, times) = every_strategy(), intraday_bars()
+    assert set(BUILT_IN) < set(strategies)
+    portfolios = [
+        {"name": kind, "strategy": kind, **keys} for kind, (keys, _) in strategies.items()
+    ]
+    shared = {"fill": fill, "fee": 0.001, "rate": 0.03, "deposit": 500.0, "record": "hour"}
+    path = write_batch(tmp_path, *portfolios, prices=None, defaults=shared)
+    cuts = np.sort(np.random.default_rng(list(fill.encode())).choice(239, 3, replace=False))
+    assert (times[cuts].date == times[cuts + 1].date).any()  # mid-day
+    for cut in (*cuts, -1):
+        write_prices(tmp_path, bars[bars["time"] <= times[cut]].reset_index(drop=True))
+        result = cx.run_batch(path, threads=1)
+        assert set(statuses(result).values()) == {"new" if cut == cuts[0] else "resumed"}
+    options = {"costs": cx.Costs(fee=0.001, rate=0.03), "fill": fill, "record": "hour"}
+    for kind, (_, strategy) in strategies.items():
+        flows = cx.Flows(500, every="month")
+        scratch = cx.backtest(tmp_path / "prices.parquet", strategy, flows=flows, **options)
+        assert len(scratch.trades) > 1
+        assert_identical(stored := result.store.load(kind), scratch)
+        assert stored.fingerprint == scratch.fingerprint
+
+
+def stored_files(folder):
+    return {path: path.stat().st_mtime_ns for path in (folder / "runs").rglob("*.parquet")}
+
+
+def test_with_nothing_new_only_the_batch_is_recorded(tmp_path):
+    path = write_batch(tmp_path, MIX | {"benchmark": "C", "tests": ["bcc"]}, TREND)
+    store = cx.run_batch(path).store
+    written, runs = stored_files(tmp_path), store.runs(history=True)
+    for _ in ("untouched", "downloaded again"):
+        assert set(statuses(cx.run_batch(path)).values()) == {"unchanged"}
+        write_prices(tmp_path, PRICES)
+    assert stored_files(tmp_path) == written
+    pd.testing.assert_frame_equal(store.runs(history=True), runs)
+    assert len(store.batches()) == 3
+
+
+def mix_from_scratch(prices, **options):
+    return cx.backtest(prices, cx.ConstantMix(WEIGHTS, cx.WeightBand(0.01)), **options)
+
+
+def one_cell_restated(prices):
+    prices = prices.copy()
+    prices.iloc[7, 0] += 0.0001
+    return prices
+
+
+@pytest.mark.parametrize(
+    ("change", "told"),
+    [
+        (one_cell_restated, "past prices changed"),
+        (lambda prices: prices.drop(prices.index[5]), "past prices changed: 1 row was removed"),
+        (lambda prices: prices[:150], "past prices changed: 50 rows were removed"),
+        (lambda prices: prices.tz_localize("UTC"), "the time zone changed"),
+    ],
+)
+def test_a_changed_past_is_recomputed_and_the_old_run_kept(tmp_path, change, told):
+    path = write_batch(tmp_path, MIX, prices=PRICES[:200])
+    earlier = cx.run_batch(path).table.loc["mix", "run_id"]
+    write_prices(tmp_path, change(PRICES))
+    result = cx.run_batch(path)
+    assert reason(result) == told
+    assert f"Recomputed mix: {told}" in str(result)
+    assert_identical(result.store.load("mix"), mix_from_scratch(change(PRICES)))
+    assert_identical(result.store.load(run_id=earlier), mix_from_scratch(PRICES[:200]))
+
+
+def test_a_restatement_that_keeps_the_size_and_the_modification_time(tmp_path):
+    path = write_batch(tmp_path, MIX, prices=None, defaults={"prices": "prices.csv"})
+    PRICES.to_csv(file := tmp_path / "prices.csv", float_format="%.4f")
+    cx.run_batch(path)
+    before = file.stat()
+    one_cell_restated(PRICES).to_csv(file, float_format="%.4f")
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert file.stat().st_size == before.st_size
+    assert reason(cx.run_batch(path)) == "past prices changed"
+
+
+def test_changes_to_prices_that_are_not_read_change_nothing(tmp_path):
+    path = write_batch(tmp_path, MIX | {"start": "2023-02-01"}, prices=PRICES[:200])
+    cx.run_batch(path)
+    write_prices(tmp_path, one_cell_restated(PRICES).assign(C=1.0))
+    result = cx.run_batch(path)
+    assert statuses(result) == {"mix": "resumed"}
+    assert_identical(result.store.load("mix"), mix_from_scratch(PRICES["2023-02-01":]))
+
+
+@pytest.mark.parametrize(
+    ("keys", "told"),
+    [
+        ({"fee": 0.002}, "costs.fee changed"),
+        ({"band": 0.02}, "strategy.rebalance.band changed"),
+        ({"strategy": "volatility-target"}, "the strategy changed"),
+        ({"start": "2023-03-01"}, "start changed"),
+        ({"weights": {"B": 0.4, "A": 0.6}}, "the symbols or their order changed"),
+        ({"price_scale": 100}, "past prices changed"),
+    ],
+)
+def test_changed_settings(tmp_path, keys, told):
+    cx.run_batch(write_batch(tmp_path, MIX))
+    path = write_batch(tmp_path, MIX | keys, prices=None)
+    assert reason(cx.run_batch(path)) == told
+    assert statuses(cx.run_batch(path)) == {"mix": "unchanged"}
+
+
+def test_later_rates_resume_and_earlier_ones_recompute(tmp_path):
+    path = write_batch(tmp_path, MIX | {"rate": "rates.csv", "rate_unit": "percent"})
+
+    def tonight(rows, rates):
+        write_prices(tmp_path, PRICES[:rows])
+        dates = pd.Index(["2023-01-01", "2023-10-01"][: len(rates)], name="date")
+        pd.Series(rates, dates, name="rate").to_csv(tmp_path / "rates.csv")
+        return cx.run_batch(path)
+
+    tonight(100, [2.0])
+    result = tonight(260, [2.0, 4.0])
+    assert statuses(result) == {"mix": "resumed"}
+    costs = cx.Costs(rate={"2023-01-01": 0.02, "2023-10-01": 0.04})
+    assert_identical(result.store.load("mix"), mix_from_scratch(PRICES, costs=costs))
+    assert reason(tonight(260, [2.5, 4.0])) == "past rates changed"
+
+
+def test_a_file_of_weights_may_grow(tmp_path):
+    table = pd.DataFrame([WEIGHTS, {"A": 0.1, "B": 0.9}], PRICES.index[[3, 150]])
+    keys = {"name": "mix", "strategy": "target-weights", "weights": "weights.csv"}
+    for rows, dates, status in ((100, 1, "new"), (200, 2, "resumed")):
+        table[:dates].to_csv(tmp_path / "weights.csv")
+        result = cx.run_batch(write_batch(tmp_path, keys, prices=PRICES[:rows]))
+        assert statuses(result) == {"mix": status}
+    assert_identical(result.store.load("mix"), cx.backtest(PRICES[:200], cx.TargetWeights(table)))
+
+
+def test_edits_to_a_function_its_helpers_or_its_data(tmp_path):
+    (tmp_path / "tools").mkdir()
+    sources = {
+        "signals.py": "from tools import sizing\nCALLS = []\n"
+        "def trend(context):\n    CALLS.append(1)\n    return {'A': sizing.Size().get() * 1.0}\n",
+        "tools/sizing.py": "class Size:\n    def get(self):\n        from . import limits\n"
+        "        return limits.MOST\n",
+        "tools/limits.py": "MOST = 0.5\n",
+        "scores.csv": "1",
+    }
+    for name, text in sources.items():
+        (tmp_path / name).write_text(text)
+    path = write_batch(tmp_path, TREND | {"depends_on": "scores.csv"}, prices=PRICES[:30])
+    cx.run_batch(path)
+
+    def after(name, old, new):
+        (tmp_path / name).write_text((tmp_path / name).read_text().replace(old, new))
+        return cx.run_batch(path)
+
+    assert statuses(after("signals.py", "CALLS = []", "CALLS = []  # a note")) == {
+        "trend": "unchanged"
+    }
+    assert reason(after("tools/limits.py", "0.5", "0.8"), "trend") == "the function changed"
+    result = after("signals.py", "1.0", "0.5")
+    assert reason(result, "trend") == "the function changed"
+    assert result.store.load("trend").weights["A"].iloc[0] == pytest.approx(0.4)
+    assert reason(after("scores.csv", "1", "2"), "trend") == "scores.csv changed"
+
+
+def test_a_run_saved_by_hand_is_checked_and_carried_on(tmp_path):
+    path = write_batch(tmp_path, MIX, MIX | {"name": "series"})
+    store = cx.Store(tmp_path / "runs")
+    store.save(mix_from_scratch(PRICES[:100]), "mix")
+    store.save(cx.stats.count_crossings(PRICES["A"], boundary=5), "series")
+    assert statuses(cx.run_batch(path)) == {"mix": "resumed", "series": "recomputed"}
+    assert_identical(store.load("mix"), mix_from_scratch(PRICES))
+    assert reason(cx.run_batch(path, only="mix", recompute=True)) == "asked for"
+
+
+class Partitions:
+    """Ticks in a file a day, and the days whose rows the last batch was given."""
+
+    def __init__(self, folder, monkeypatch):
+        wide = random_prices(2, rows=600, volatility=0.01, spacing="20min")
+        self.ticks = (
+            wide.rename_axis(index="time", columns="symbol").stack().reset_index(name="price")
+        )
+        self.days = [ticks for _, ticks in self.ticks.groupby(self.ticks["time"].dt.date)]
+        self.folder, self.days_read = folder / "ticks", set()
+        self.folder.mkdir()
+        self.path = write_batch(folder, MIX, prices=None, defaults={"prices": "ticks"})
+        monkeypatch.setattr(files, "MOST_BYTES_HELD", 0)
+        monkeypatch.setattr(cx.batch.scan, "whole_rows", self._watched)
+
+    def _watched(self, chunks):
+        for chunk in cx.engine.feed.whole_rows(chunks):
+            dates = chunk.times.astype("M8[D]") - np.datetime64(self.ticks["time"][0].date())
+            self.days_read |= set(dates.astype(int).tolist())
+            yield chunk
+
+    def write(self, day, ticks=None):
+        ticks = self.days[day] if ticks is None else ticks
+        ticks.to_parquet(self.folder / f"day-{day:02}.parquet", index=False)
+
+    def run(self, status):
+        """Check the batch against a run from scratch, and return the days that it read."""
+        self.days_read = set()
+        result = cx.run_batch(self.path)
+        assert statuses(result) == {"mix": status}
+        stored, scratch = result.store.load("mix"), mix_from_scratch(self.folder)
+        assert_identical(stored, scratch)
+        assert stored.fingerprint == scratch.fingerprint
+        return sorted(self.days_read)
+
+
+def test_only_new_and_growing_partitions_are_read(tmp_path, monkeypatch):
+    history = Partitions(tmp_path, monkeypatch)
+    for day in range(3):
+        history.write(day)
+    history.write(3, history.days[3][:40])
+    assert history.run("new") == [0, 1, 2, 3]
+    assert history.run("unchanged") == []
+    history.write(3)
+    assert history.run("resumed") == [3]
+    history.write(4, history.days[4][:20])
+    assert history.run("resumed") == [4]
+    history.write(4)
+    history.write(5)
+    assert history.run("resumed") == [4, 5]
+    history.write(1)
+    history.write(6)
+    assert history.run("resumed") == [0, 1, 2, 3, 4, 5, 6]
+
+
+def test_partitions_that_change_the_past(tmp_path, monkeypatch):
+    history = Partitions(tmp_path, monkeypatch)
+    for day in (0, 2, 3):
+        history.write(day)
+    history.run("new")
+    history.write(1)  # filled in late
+    history.run("recomputed")
+    history.write(2, history.days[2].assign(price=history.days[2]["price"] * 1.01))
+    history.run("recomputed")
+    (history.folder / "day-00.parquet").unlink()
+    history.run("recomputed")
+    history.write(4, history.days[4][:21])  # A's tick is there, but not yet B's at the same time
+    history.run("resumed")
+    history.write(4)
+    history.run("recomputed")
+
+
+def test_portfolios_share_one_pass_but_not_their_past(tmp_path, monkeypatch):
+    history, passes = Partitions(tmp_path, monkeypatch), []
+    monkeypatch.setattr(
+        cx.batch.scan, "whole_rows", lambda c: passes.append(c) or history._watched(c)
+    )
+    history.write(0)
+    history.write(1)
+    grid = MIX | {"band": None, "grid": {"band": [0.01, 0.02, 0.03]}}
+    path = write_batch(tmp_path, grid, prices=None, defaults={"prices": "ticks"})
+    cx.run_batch(path, threads=1)
+    assert len(passes) == 1
+    history.write(2)
+    cx.run_batch(path, only="mix[band=0.02]")
+    history.write(3)
+    result = cx.run_batch(path, threads=1)
+    assert set(statuses(result).values()) == {"resumed"}
+    for band in (0.01, 0.02):
+        scratch = cx.backtest(history.folder, cx.ConstantMix(WEIGHTS, cx.WeightBand(band)))
+        assert_identical(result.store.load(f"mix[band={band}]"), scratch)
