@@ -73,15 +73,24 @@ def orders_due(result: Result, before: Result | None) -> list[dict[str, Any]]:
     That is the net of the trades booked since `before` ended, or else on the last date, and any
     rebalance that is waiting for the next row.
     """
-    account, trades = result._account, result_parts(result)["log"].trades
-    books = account.books[0]
+    books = result._account.books[0]
     since = day_starts(np.array([books["day"]]), result.zone)[0]
     if before is not None and before.end.value < result.end.value:
         since = before.end.value + 1
+    trades = result_parts(result)["log"].trades
+    recent = trades[trades["time"].searchsorted(since) :]
+    orders = _netted(recent, result) if len(recent) else []
+    if books["pending"]:
+        waiting = result.orders()[["units", "price", "position"]].itertuples()
+        orders += [_order("waiting", result.end, *order) for order in waiting]
+    return orders
+
+
+def _netted(trades: np.ndarray, result: Result) -> list[dict[str, Any]]:
+    """Return an order for each symbol that was traded, sales first."""
+    account, orders = result._account, []
     skipped = _NO_ORDER_NEEDED + _ANNOUNCED_A_ROW_AHEAD * int(account.rules[0]["fill"] == FILL_NEXT)
-    trades = trades[trades["time"] >= since]
     trades = trades[~np.isin(trades["reason"], [REASONS.index(reason) for reason in skipped])]
-    orders = []
     for asset in np.unique(trades["asset"]):
         own = trades[trades["asset"] == asset]
         units, last = own["units"].sum(), own[-1]
@@ -90,11 +99,7 @@ def orders_due(result: Result, before: Result | None) -> list[dict[str, Any]]:
             orders.append(
                 _order("booked", time, result.symbols[asset], units, last["price"], position)
             )
-    orders.sort(key=lambda order: order["units"] > 0)
-    if books["pending"]:
-        waiting = result.orders()[["units", "price", "position"]].itertuples()
-        orders += [_order("waiting", result.end, *order) for order in waiting]
-    return orders
+    return sorted(orders, key=lambda order: order["units"] > 0)
 
 
 def _order(

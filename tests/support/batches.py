@@ -50,6 +50,10 @@ def write_prices(folder, prices):
     prices.to_parquet(folder / "prices.parquet")
 
 
+def mix_from_scratch(prices, **options):
+    return cx.backtest(prices, cx.ConstantMix(MIX["weights"], cx.WeightBand(0.01)), **options)
+
+
 def statuses(result):
     assert result.ok, result.failures
     return result.table["status"].to_dict()

@@ -5,11 +5,20 @@ import os
 import numpy as np
 import pandas as pd
 import pytest
-from batches import MIX, PRICES, SIGNALS, TREND, reason, statuses, write_batch, write_prices
+from batches import (
+    MIX,
+    PRICES,
+    SIGNALS,
+    TREND,
+    mix_from_scratch,
+    reason,
+    statuses,
+    write_batch,
+    write_prices,
+)
 from markets import assert_identical, random_bars, random_prices
 
 import crossings as cx
-from crossings.batch import files
 from crossings.batch.portfolio import BUILT_IN
 
 WEIGHTS = {"A": 0.6, "B": 0.4}
@@ -91,10 +100,6 @@ def test_with_nothing_new_only_the_batch_is_recorded(tmp_path):
     assert stored_files(tmp_path) == written
     pd.testing.assert_frame_equal(store.runs(history=True), runs)
     assert len(store.batches()) == 3
-
-
-def mix_from_scratch(prices, **options):
-    return cx.backtest(prices, cx.ConstantMix(WEIGHTS, cx.WeightBand(0.01)), **options)
 
 
 def one_cell_restated(prices):
@@ -227,94 +232,13 @@ def test_a_run_saved_by_hand_is_checked_and_carried_on(tmp_path):
     assert reason(cx.run_batch(path, only="mix", recompute=True)) == "asked for"
 
 
-class Partitions:
-    """Ticks in a file a day, and the days whose rows the last batch was given."""
-
-    def __init__(self, folder, monkeypatch):
-        wide = random_prices(2, rows=600, volatility=0.01, spacing="20min")
-        self.ticks = (
-            wide.rename_axis(index="time", columns="symbol").stack().reset_index(name="price")
-        )
-        self.days = [ticks for _, ticks in self.ticks.groupby(self.ticks["time"].dt.date)]
-        self.folder, self.days_read = folder / "ticks", set()
-        self.folder.mkdir()
-        self.path = write_batch(folder, MIX, prices=None, defaults={"prices": "ticks"})
-        monkeypatch.setattr(files, "MOST_BYTES_HELD", 0)
-        monkeypatch.setattr(cx.batch.scan, "whole_rows", self._watched)
-
-    def _watched(self, chunks):
-        for chunk in cx.engine.feed.whole_rows(chunks):
-            dates = chunk.times.astype("M8[D]") - np.datetime64(self.ticks["time"][0].date())
-            self.days_read |= set(dates.astype(int).tolist())
-            yield chunk
-
-    def write(self, day, ticks=None):
-        ticks = self.days[day] if ticks is None else ticks
-        ticks.to_parquet(self.folder / f"day-{day:02}.parquet", index=False)
-
-    def run(self, status):
-        """Check the batch against a run from scratch, and return the days that it read."""
-        self.days_read = set()
-        result = cx.run_batch(self.path)
-        assert statuses(result) == {"mix": status}
-        stored, scratch = result.store.load("mix"), mix_from_scratch(self.folder)
-        assert_identical(stored, scratch)
-        assert stored.fingerprint == scratch.fingerprint
-        return sorted(self.days_read)
-
-
-def test_only_new_and_growing_partitions_are_read(tmp_path, monkeypatch):
-    history = Partitions(tmp_path, monkeypatch)
-    for day in range(3):
-        history.write(day)
-    history.write(3, history.days[3][:40])
-    assert history.run("new") == [0, 1, 2, 3]
-    assert history.run("unchanged") == []
-    history.write(3)
-    assert history.run("resumed") == [3]
-    history.write(4, history.days[4][:20])
-    assert history.run("resumed") == [4]
-    history.write(4)
-    history.write(5)
-    assert history.run("resumed") == [4, 5]
-    history.write(1)
-    history.write(6)
-    assert history.run("resumed") == [0, 1, 2, 3, 4, 5, 6]
-
-
-def test_partitions_that_change_the_past(tmp_path, monkeypatch):
-    history = Partitions(tmp_path, monkeypatch)
-    for day in (0, 2, 3):
-        history.write(day)
-    history.run("new")
-    history.write(1)  # filled in late
-    history.run("recomputed")
-    history.write(2, history.days[2].assign(price=history.days[2]["price"] * 1.01))
-    history.run("recomputed")
-    (history.folder / "day-00.parquet").unlink()
-    history.run("recomputed")
-    history.write(4, history.days[4][:21])  # A's tick is there, but not yet B's at the same time
-    history.run("resumed")
-    history.write(4)
-    history.run("recomputed")
-
-
-def test_portfolios_share_one_pass_but_not_their_past(tmp_path, monkeypatch):
-    history, passes = Partitions(tmp_path, monkeypatch), []
-    monkeypatch.setattr(
-        cx.batch.scan, "whole_rows", lambda c: passes.append(c) or history._watched(c)
-    )
-    history.write(0)
-    history.write(1)
-    grid = MIX | {"band": None, "grid": {"band": [0.01, 0.02, 0.03]}}
-    path = write_batch(tmp_path, grid, prices=None, defaults={"prices": "ticks"})
-    cx.run_batch(path, threads=1)
-    assert len(passes) == 1
-    history.write(2)
-    cx.run_batch(path, only="mix[band=0.02]")
-    history.write(3)
-    result = cx.run_batch(path, threads=1)
-    assert set(statuses(result).values()) == {"resumed"}
-    for band in (0.01, 0.02):
-        scratch = cx.backtest(history.folder, cx.ConstantMix(WEIGHTS, cx.WeightBand(band)))
-        assert_identical(result.store.load(f"mix[band={band}]"), scratch)
+def test_real_prices_and_rates_in_three_nights(tmp_path, data_dir):
+    header, *rows = (data_dir / "research/sp500_total_return_daily.csv").read_text().splitlines()
+    keys = {"name": "levered", "prices": "sp500.csv", "weights": 1.5, "boundary": 0.05}
+    costs = {"fee": 0.001, "rate": str(data_dir / "research/fred_TB3MS.csv"), "borrow_spread": 0.02}
+    path = write_batch(tmp_path, keys | costs, prices=None)
+    for count, status in ((len(rows) // 2, "new"), (-1, "resumed"), (None, "resumed")):
+        (tmp_path / "sp500.csv").write_text("\n".join([header, *rows[:count], ""]))
+        result = cx.run_batch(path)
+        assert statuses(result) == {"levered": status}
+    assert result.outcomes[0].value == pytest.approx(4_816_972.56, abs=0.005)  # a plain ledger's
