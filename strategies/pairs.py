@@ -51,7 +51,7 @@ def screen_pairs(
     lags : int
         Lagged differences to prewhiten each spread with.
     draws : int, optional
-        Sign flips of the whole universe: by default 199, and more for under 50 pairs.
+        Resamples of the whole universe: by default 199, and more for under 50 pairs.
     seed, threads
         The same seed gives the same answer on any number of threads.
 
@@ -71,7 +71,7 @@ def screen_pairs(
     require_count("seed", seed, 0)
     closes = _usable(_closes(prices, start, end, daily), max(FEWEST_ROWS, ROWS_PER_LAG * lags))
     logs = np.log(np.ascontiguousarray(closes.to_numpy().T))
-    # Sign flips leave this order as it is, so choosing by it needs no further correction.
+    # Taking the better of both orders would be a second test; this one ignores the spread.
     by_volatility = np.argsort(-np.square(np.diff(logs)).sum(axis=1), kind="stable")
     pairs = by_volatility[np.column_stack(np.triu_indices(len(logs), 1))]
     if draws is None:

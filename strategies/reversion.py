@@ -61,7 +61,7 @@ class MeanReversion(Policy):
     daily : bool
         False fits to every row instead of daily closes. Boundaries are watched on every row.
     lags, draws, seed : int
-        The test's lagged differences, its number of sign flips, and their seed.
+        The test's lagged differences, its number of draws, and their seed.
     """
 
     symbols: str | Sequence[str] | None = None

@@ -15,7 +15,8 @@ _FEWEST_DRAWS_AT_ONCE = 8
 def hedged(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Regress `first` on a constant and `second` along the last axis; return slopes, residuals."""
     first, second = (logs - logs.mean(axis=-1, keepdims=True) for logs in (first, second))
-    ratios = np.einsum("...t,...t", first, second) / np.einsum("...t,...t", second, second)
+    squares = np.maximum(np.einsum("...t,...t", second, second), LEAST_DEVIATION**2)
+    ratios = np.einsum("...t,...t", first, second) / squares
     return ratios, first - ratios[..., None] * second
 
 
@@ -24,16 +25,18 @@ def spread_tests(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each pair's BCC statistic and p-value; `logs` has a row per asset.
 
-    Each draw multiplies all the returns of a date by one random sign, which keeps correlations and
-    volatility but destroys any tie between levels, and fits every hedge ratio again. The pairs
-    share their draws, so p-values reach down to ``1 / (draws * pairs)``, as a screen needs.
+    Each draw resamples whole dates of returns, which keeps their correlations and tails but
+    destroys any tie between levels, and fits every hedge ratio again. (Sign flips, as in the plain
+    test, reject too often when returns are skewed.) The pairs share their draws, so p-values reach
+    down to ``1 / (draws * pairs)``, as a screen needs.
     """
     observed = _statistics(logs[None], pairs, lags)[0]
-    steps = np.diff(logs, prepend=logs[:, :1])
+    steps = np.diff(logs)
+    steps -= steps.mean(axis=1, keepdims=True)
 
     def count_at_least_observed(generator: np.random.Generator, count: int) -> np.ndarray:
-        signs = 2 * generator.integers(0, 2, (count, 1, steps.shape[1]), np.int8) - 1
-        drawn = _statistics(np.cumsum(signs * steps, axis=-1), pairs, lags)
+        dates = generator.integers(0, steps.shape[1], (count, logs.shape[1]))
+        drawn = _statistics(steps.take(dates, axis=1).cumsum(axis=-1).swapaxes(0, 1), pairs, lags)
         drawn = np.sort(drawn[~np.isnan(drawn)])
         return np.r_[len(drawn), len(drawn) - np.searchsorted(drawn, observed)][None]
 
