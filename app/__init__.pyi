@@ -1,6 +1,7 @@
 from . import datastore, engine, reports, stats, strategies
 from .api import backtest
 from .batch import run_batch
+from .choice import optimal_portfolio, screen_pairs
 from .datastore import (
     Store,
     StoreError,
@@ -44,8 +45,6 @@ from .strategies import (
     deflated_sharpe,
     forecast,
     grid,
-    optimal_portfolio,
-    screen_pairs,
 )
 
 __all__ = [

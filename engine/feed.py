@@ -153,10 +153,12 @@ class Prepared:
         place = np.unravel_index(cell, chunk.close.shape, order=self._order)  # type: ignore[call-overload]
         symbol = self.symbols[place[1] if chunk.codes is None else chunk.codes[place]]
         name = "price" if field == "close" else field
+        value = getattr(chunk, field)[place]
+        for_zeros = " In a file, missing=0 (--missing 0) reads zeros as gaps." * int(value == 0)
         return InputError(
             f"{self.label}: the {name} of {symbol!r} at {self._time(place[0])} is "
-            f"{getattr(chunk, field)[place]}. It must be positive and finite; correct it, or "
-            "leave it empty if it is missing."
+            f"{value}. It must be positive and finite; correct it, or "
+            f"leave it empty if it is missing.{for_zeros}"
         )
 
     def bad_time(self, previous: int | None = None) -> InputError:

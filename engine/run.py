@@ -73,7 +73,7 @@ def finished(
         join_logs(logs),
         zone=zone,
         memory=simulation.memory,
-        input_notes=(*source.notes, *_unused_inputs(settings, end)),
+        input_notes=(*source.notes, *unused_inputs(settings, end)),
         capital=settings.capital,
         settings=partial(describe_run, policy, settings, end),
         checkpoint=simulation.checkpoint,
@@ -131,7 +131,7 @@ def _check_same_run(
         )
 
 
-def _unused_inputs(settings: Settings, end: pd.Timestamp) -> tuple[str, ...]:
+def unused_inputs(settings: Settings, end: pd.Timestamp) -> tuple[str, ...]:
     """Mention dated inputs that end long before the prices, or after them."""
     notes, last_day = [], end.tz_localize(None)
     rate = settings.costs.rate

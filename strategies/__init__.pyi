@@ -6,12 +6,10 @@ from .choice import (
     brownian_portfolio,
     crossing_growth,
     forecast,
-    optimal_portfolio,
 )
 from .constant import BuyAndHold, ConstantMix
 from .function import Strategy
 from .kelly import RollingKelly
-from .pairs import screen_pairs
 from .research import Overfitting, WalkForward, backtest_overfitting, deflated_sharpe, grid
 from .reversion import MeanReversion
 from .targets import TargetWeights
@@ -38,6 +36,4 @@ __all__ = [
     "deflated_sharpe",
     "forecast",
     "grid",
-    "optimal_portfolio",
-    "screen_pairs",
 ]

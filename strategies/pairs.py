@@ -36,7 +36,7 @@ def screen_pairs(
 
     Parameters
     ----------
-    prices : Prices or wide DataFrame
+    prices : wide DataFrame, Prices, or anything `read_prices` takes
         Prices, not their logs. Gaps of up to five rows are filled forward. A symbol with a longer
         gap, or a constant price, is left out with a warning.
     false_discovery : float

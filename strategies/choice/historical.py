@@ -58,7 +58,7 @@ def optimal_portfolio(
 
     Parameters
     ----------
-    prices : Series, wide DataFrame, or what `read_prices` or `open_prices` returns
+    prices : Series, wide DataFrame, Prices, or anything `read_prices` takes
         They are held in memory.
     costs : Costs, optional
     risk_aversion : float

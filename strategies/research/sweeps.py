@@ -13,7 +13,7 @@ from ...engine.chunk import PriceSource
 from ...engine.costs import Costs
 from ...engine.errors import CrossingsWarning
 from ...engine.policy import Policy
-from ...engine.run import _unused_inputs
+from ...engine.run import unused_inputs
 from ...engine.settings import Settings
 from ...engine.tables import gaps_table
 from .figures import daily_returns, figures
@@ -112,7 +112,7 @@ class Sweep:
         last_time = max(account.books[0]["time"] for account in accounts.values())
         end = timestamp(last_time, settings.zone_for(self.source.zone))
         for _, with_costs in self.jobs[: len(self.costs)]:
-            yield from _unused_inputs(with_costs, end)
+            yield from unused_inputs(with_costs, end)
         if settings.fill == "boundary" or (settings.fill == "stop" and max(map(len, accounts)) > 1):
             yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
         with_gaps: dict[str, None] = {}
