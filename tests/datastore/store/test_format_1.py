@@ -45,6 +45,12 @@ def test_each_backtest_resumes_and_is_appended_to(store, name):
     assert_figures(store.load(name), maker.figures(maker.backtest(name, slice(None))))
 
 
+def test_a_loaded_backtest_plots(store):
+    loaded = store.load("mix")
+    drawn = [line.get_ydata() for axes in loaded.plot().axes for line in axes.lines]
+    assert any(len(values) and values[-1] == loaded.final_value for values in drawn)
+
+
 def test_the_rest_of_the_store_is_there(store):
     assert store.verify().ok
     assert store.runs(history=True)["name"].tolist() == sorted([*EXPECTED, "levered"])
