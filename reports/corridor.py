@@ -10,7 +10,18 @@ from ..engine.errors import InputError
 from ..engine.result import Result
 from ..engine.summary import when
 from .performance import recorded_times
-from .style import DOWN, GREY, SKY, UP, add_legend, show_amounts, show_percent, show_times, styled
+from .style import (
+    DOWN,
+    GREY,
+    SKY,
+    UP,
+    add_legend,
+    ink,
+    show_amounts,
+    show_percent,
+    show_times,
+    styled,
+)
 from .thinning import draw_line, extreme_rows, instants
 
 _FORCED = ("margin", "ruin")
@@ -66,6 +77,7 @@ def plot_corridor(
         edges = np.r_[first, np.minimum(ends, last)]
         entries.append((_draw_band(ax, edges, lower, upper), "Corridor"))
     entries += _draw_crossings(ax, spells[is_crossing], observed[is_crossing], crowded)
+    ax.margins(y=0.08)
     if relative:
         show_percent(ax.yaxis)
     else:
@@ -125,7 +137,7 @@ def _draw_crossings(
     size = 3 if crowded else 6
     kinds = [("up", is_up, "^", UP, size), ("down", ~is_up, "v", DOWN, size)]
     if (is_forced := crossings["trigger"].isin(_FORCED).to_numpy()).any():
-        kinds.append(("of them forced", is_forced, "X", "black", 7))
+        kinds.append(("by margin or ruin", is_forced, "X", ink(), size + 2))
     entries = []
     for name, chosen, marker, colour, points in kinds:
         rows = np.flatnonzero(chosen)[extreme_rows(times[chosen], heights[chosen], _MARKER_SLICES)]

@@ -46,6 +46,8 @@ def plot_weights(result: Result, *, ax: Axes | None = None) -> Axes:
     is_stacked = weights.shape[1] > _MOST_LINES
     ax = styled(ax, "Weights, stacked" if is_stacked else "Weights", height=2.8)
     entries = _draw_stack(ax, times, weights) if is_stacked else _draw_lines(ax, times, weights)
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    ax.margins(y=0.1)
     show_percent(ax.yaxis)
     show_times(ax, times[0], times[-1], result.zone)
     add_legend(ax, entries)
@@ -95,7 +97,6 @@ def _draw_stack(ax: Axes, times: np.ndarray, weights: pd.DataFrame) -> list[tupl
         held, times = held[[-1, -1]], times[0] + np.array([-6, 6], "m8[h]")
     if (held < 0).any():
         _draw_layers(ax, times, np.minimum(held, 0), named, len(labels))
-        ax.axhline(0, color=GREY, linewidth=0.6)
     layers = _draw_layers(ax, times, np.maximum(held, 0), named, len(labels))
     return list(zip(layers, labels, strict=True))
 

@@ -50,7 +50,7 @@ def time_text(time: Any) -> str:
 
 
 def amount_text(amount: float) -> str:
-    """Show a price or a number of units, of any size, without an exponent where one can."""
+    """Show a price or a number of units, to at least six significant digits."""
     return f"{amount:,.2f}" if abs(amount) >= 1000 else f"{amount + 0.0:.6g}"
 
 

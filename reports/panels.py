@@ -1,6 +1,7 @@
 """A whole backtest in one figure."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,7 +31,7 @@ def overview(result: Result, *, ax: Sequence[Axes] | None = None) -> Figure:
     """
     require_result(result)
     if ax is None:
-        axes = new_figure(9, 7.5).subplots(len(_HEIGHTS), sharex=True, height_ratios=_HEIGHTS)
+        axes = panels(new_figure(9, 7.5))
     elif len(axes := np.ravel(np.array(ax, object))) != len(_HEIGHTS):
         raise InputError(f"ax must be four Axes, as from pyplot.subplots(4), not {len(axes)}.")
     plot_equity(result, ax=axes[0])
@@ -38,3 +39,8 @@ def overview(result: Result, *, ax: Sequence[Axes] | None = None) -> Figure:
     plot_corridor(result, relative=True, ax=axes[2])
     plot_weights(result, ax=axes[3])
     return axes[0].figure
+
+
+def panels(figure: Figure) -> Any:
+    """Divide a figure into the overview's four axes."""
+    return figure.subplots(len(_HEIGHTS), sharex=True, height_ratios=_HEIGHTS)

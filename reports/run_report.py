@@ -5,25 +5,33 @@ import io
 import os
 import warnings
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 import pandas as pd
+from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ..engine.result import Result
 from .corridor import plot_corridor
-from .holdings import plot_weights
-from .page import Form, Table, amount_text, checked_path, statistics_table, tabulate, write_page
-from .page import time_text as when
-from .performance import plot_drawdown, plot_equity, require_result
+from .page import (
+    Form,
+    Table,
+    amount_text,
+    checked_path,
+    statistics_table,
+    tabulate,
+    time_text,
+    write_page,
+)
+from .panels import overview, panels
+from .performance import require_result
 
 _LATEST = 20
 _WIDTHS = {"wide": 9.6, "narrow": 3.9}  # inches; a wide figure shrunk to a phone is illegible
-_SVG = {"svg.fonttype": "none", "svg.hashsalt": "crossings"}
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "crossings", "path.simplify_threshold": 0.3}
 _HEADLINE = ("Growth", "Volatility", "Sharpe ratio", "Max drawdown")
 
 
@@ -76,28 +84,32 @@ def write_report(
 
 
 def _charts(result: Result) -> list[dict[str, str]]:
-    charts: list[tuple[str, Callable[..., Any], float]] = [
-        ("The portfolio's value over time", plot_equity, 3.2),
-        ("The fall from the highest value so far", plot_drawdown, 2.2),
-        ("The change in value since the last crossing", partial(plot_corridor, relative=True), 2.6),
-        ("The weight of each asset over time", plot_weights, 2.5),
-    ]
-    if len(result.crossings) and not result.ruined:
-        start = result.crossings["time"].iloc[-_LATEST] if len(result.crossings) > _LATEST else None
-        charts.insert(3, ("The latest crossings", partial(plot_corridor, start=start), 2.8))
+    def whole_run(figure: Figure) -> None:
+        overview(result, ax=panels(figure))
+
+    def latest_crossings(figure: Figure) -> None:
+        times = result.crossings["time"]
+        start = times.iloc[-_LATEST] if len(times) > _LATEST else None
+        end = times.iloc[-1] if result.ruined else None
+        plot_corridor(result, start=start, end=end, ax=figure.add_subplot())
+
+    charts = [("The value, drawdown, crossings and weights over time", whole_run, 8.4)]
+    if len(result.crossings):
+        charts.append(("The value around the latest crossings", latest_crossings, 3.0))
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         # The browser sets the text, in fonts that have more scripts than matplotlib's.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         return [
             {"description": description}
-            | {kind: _svg(partial(draw, result), width, height) for kind, width in _WIDTHS.items()}
+            | {kind: _svg(draw, width, height) for kind, width in _WIDTHS.items()}
             for description, draw, height in charts
         ]
 
 
-def _svg(draw: Callable[..., Any], width: float, height: float) -> str:
+def _svg(draw: Callable[[Figure], None], width: float, height: float) -> str:
     figure, file = Figure((width, height), layout="constrained"), io.BytesIO()
-    for area in draw(ax=figure.add_subplot()).collections:
+    draw(figure)
+    for area in figure.findobj(PolyCollection):
         area.set_rasterized(True)  # unlike lines, areas are not simplified when saved
     figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
@@ -155,7 +167,7 @@ def _latest_crossings(result: Result) -> Table:
         direction=np.where(latest["direction"] > 0, "▲ up", "▼ down"),
         change=latest["observed"] / latest["level_before"] - 1,
     )
-    forms: dict[str, Form] = {"time": when, "direction": None, "change": "+.2%", "rows": ","}
+    forms: dict[str, Form] = {"time": time_text, "direction": None, "change": "+.2%", "rows": ","}
     forms["trigger"] = None
     if latest["symbol"].notna().any():
         forms |= {"symbol": None, "price": amount_text}
@@ -163,7 +175,7 @@ def _latest_crossings(result: Result) -> Table:
 
 
 def _latest_trades(result: Result) -> Table:
-    forms: dict[str, Form] = {"time": when, "symbol": None, "units": amount_text}
+    forms: dict[str, Form] = {"time": time_text, "symbol": None, "units": amount_text}
     forms |= {"price": amount_text, "value": "+,.2f", "fee": ",.2f", "reason": None}
     return tabulate(result.trades.iloc[::-1].head(_LATEST), forms)
 
@@ -174,10 +186,10 @@ def _flattened(setting: Any, path: str = "") -> Iterator[tuple[str, str]]:
         yield path, f"a table of {setting['rows']} rows"
     elif isinstance(setting, dict):
         for key, inner in setting.items():
-            if key == "type" and path and isinstance(inner, str):
-                yield path, inner
-            else:
+            if key != "type" or not isinstance(inner, str):
                 yield from _flattened(inner, f"{path}.{key}" if path else key)
+            elif inner.lower() != path:
+                yield path, inner
     elif isinstance(setting, list) and any(isinstance(inner, dict) for inner in setting):
         yield from _flattened({str(at): inner for at, inner in enumerate(setting, 1)}, path)
     elif setting is not None and setting != []:

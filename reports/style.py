@@ -10,6 +10,7 @@ from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from ..engine.errors import InputError
 
@@ -22,7 +23,14 @@ SMALL = 9
 
 # Without these, "$A/$B" would be set as mathematics.
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+_TITLE = {"loc": "left", "fontsize": 10.5, "fontweight": "bold", **AS_TEXT}
 _LONGEST_LABEL = 32
+# By the unit of the ticks, from years to seconds. The defaults can leave out the year.
+_TIME_FORMATS: dict[str, Any] = {
+    "formats": ["%Y", "%b\n%Y", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
+    "zero_formats": ["%Y", "%b\n%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "offset_formats": ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"],
+}
 _LOG_SCALE_FROM = 4  # the ratio of the highest value to the lowest
 
 
@@ -56,7 +64,7 @@ def styled(ax: Axes | None, title: str, height: float = 3.4) -> Axes:
     ax.tick_params(which="both", color=PALE, labelsize=SMALL, left=False)
     for label in (ax.xaxis.label, ax.yaxis.label, ax.xaxis.offsetText, ax.yaxis.offsetText):
         label.set_fontsize(SMALL)
-    ax.set_title(title, loc="left", fontsize=10.5, fontweight="bold", **AS_TEXT)
+    ax.set_title(title, **_TITLE)
     return ax
 
 
@@ -97,7 +105,22 @@ def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         text.set(text=label, **AS_TEXT)
     if not fits_beside:
         pad = 8 + 12.5 * np.ceil(len(labels) / columns)
-        ax.set_title(title, loc="left", fontsize=10.5, fontweight="bold", pad=pad, **AS_TEXT)
+        ax.set_title(title, pad=pad, **_TITLE)
+
+
+def ink() -> str:
+    """Return the colour of text, which depends on the user's theme."""
+    return matplotlib.rcParams["text.color"]
+
+
+def mark(ax: Axes, position: float) -> Line2D:
+    """Draw a dashed vertical line."""
+    return ax.axvline(position, color=ink(), linewidth=1, linestyle="--")
+
+
+def round_ticks(integer: bool = False) -> ticker.Locator:
+    """Return a locator whose steps are 1, 2 or 5 times a power of ten."""
+    return ticker.MaxNLocator("auto", steps=[1, 2, 5, 10], integer=integer)
 
 
 def say(ax: Axes, message: str) -> Axes:
@@ -109,19 +132,21 @@ def say(ax: Axes, message: str) -> Axes:
 
 def show_times(ax: Axes, first: np.datetime64, last: np.datetime64, zone: tzinfo | None) -> None:
     """Label the horizontal axis with times on the clock of `zone`."""
-    narrow = ax.bbox.width / ax.figure.dpi < 4.5
-    locator = dates.AutoDateLocator(zone, minticks=3, maxticks=6 if narrow else 11)
+    fewest, most = (2, 6) if ax.bbox.width / ax.figure.dpi < 4.5 else (3, 11)
+    locator = dates.AutoDateLocator(zone, minticks=fewest, maxticks=most)
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
+    ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone, **_TIME_FORMATS))
     margin = (last - first) / 100 if last > first else np.timedelta64(2, "D")
     margin = max(margin, np.timedelta64(10, "us"))
     ax.set_xlim(*dates.date2num([first - margin, last + margin]))
 
 
-def show_percent(axis: Axis) -> None:
+def show_percent(axis: Axis, signed: bool = True) -> None:
     """Label fractions as percentages."""
-    axis.set_major_locator(ticker.MaxNLocator("auto", steps=[1, 2, 5, 10]))
-    axis.set_major_formatter(lambda share, _: _number(100 * share) + "%")
+    axis.set_major_locator(round_ticks())
+    axis.set_major_formatter(
+        lambda share, _: _number(100 * (share if signed else abs(share))) + "%"
+    )
 
 
 def show_amounts(ax: Axes, lowest: float, highest: float) -> None:

@@ -1,0 +1,132 @@
+"""The HTML overview of a batch: what needs a person first, then where each portfolio stands."""
+
+import os
+from pathlib import Path, PurePath
+from typing import Any, Protocol
+
+import pandas as pd
+
+from ..engine.errors import InputError
+from .page import (
+    Form,
+    Table,
+    amount_text,
+    checked_path,
+    statistics_table,
+    tabulate,
+    time_text,
+    write_page,
+)
+
+_WARNINGS = {"margin": "Margin", "stale": "Stale data", "reason": "Recomputed"}
+
+
+class Store(Protocol):
+    """What the overview reads of a `crossings.Store`."""
+
+    def batches(self) -> pd.DataFrame: ...
+
+    def outcomes(self, batch_id: int | None = None) -> pd.DataFrame: ...
+
+
+def write_batch_report(
+    store: Store, path: str | os.PathLike[str], *, batch_id: int | None = None
+) -> Path:
+    """Write a batch's failures, orders due, warnings and standings to one offline HTML file.
+
+    Parameters
+    ----------
+    store : Store
+    path : path
+        It must end in ``.html``. A file already there is replaced.
+    batch_id : int, optional
+        By default the latest batch to finish.
+
+    Returns
+    -------
+    Path
+    """
+    if not hasattr(store, "batches"):
+        raise InputError(f"store must be a Store, not {type(store).__name__}.")
+    target, outcomes = checked_path(path), store.outcomes(batch_id)
+    if outcomes.empty:
+        raise InputError("That batch is still running or was killed, so it has no outcomes.")
+    batches, number = store.batches().set_index("batch_id"), outcomes["batch_id"].iloc[0]
+    batch, portfolios = batches.loc[number], outcomes.to_dict("records")
+    file, failures = batch["file"], _sharing(portfolios, "error")
+    warnings = {label: _sharing(portfolios, kind) for kind, label in _WARNINGS.items()}
+    orders = _orders(portfolios)
+    warned = {name for shared in warnings.values() for names in shared.values() for name in names}
+    counts = {
+        "Failures": sum(map(len, failures.values())),
+        "Orders due": len(orders.rows),
+        "With warnings": len(warned),
+    }
+    return write_page(
+        "batch.html",
+        target,
+        title=f"Batch {number}" + (f" of {PurePath(file).name}" if _is_text(file) else ""),
+        finished=f"{batch['finished_at']:%Y-%m-%d %H:%M} UTC",
+        statuses=outcomes["status"].value_counts().to_dict(),
+        later=_later_batches(batches, number),
+        headline={label: (f"{count:,}", "") for label, count in counts.items()},
+        failures=failures,
+        orders=orders,
+        warnings=warnings if warned else {},
+        standings=_standings(outcomes),
+        statistics=_statistics(portfolios),
+    )
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and bool(value)
+
+
+def _later_batches(batches: pd.DataFrame, number: int) -> list[str]:
+    """Old orders must not pass for tonight's, least of all when tonight's batch was killed."""
+    later = batches[(batches.index > number) & (batches["file"] == batches.at[number, "file"])]
+    return [
+        f"Batch {newest} of the same file began later, at {started:%Y-%m-%d %H:%M} UTC"
+        + (", and is still running or was killed" if pd.isna(finished) else "")
+        + ". The orders below may be out of date."
+        for newest, started, finished in later[["started_at", "finished_at"]].tail(1).itertuples()
+    ]
+
+
+def _sharing(portfolios: list[dict[str, Any]], kind: str) -> dict[str, list[str]]:
+    """Portfolios that share prices share their troubles, so each is told once."""
+    names: dict[str, list[str]] = {}
+    for portfolio in portfolios:
+        if _is_text(text := portfolio.get(kind)):
+            names.setdefault(text, []).append(portfolio["name"])
+    return names
+
+
+def _orders(portfolios: list[dict[str, Any]]) -> Table:
+    rows = [
+        order
+        | {"portfolio": portfolio["name"], "units": abs(order["units"])}
+        | {"order": "Buy" if order["units"] > 0 else "Sell", "value": abs(order["value"])}
+        for portfolio in portfolios
+        for order in portfolio.get("orders") or ()
+    ]
+    forms: dict[str, Form] = {"portfolio": None, "order": None, "symbol": None}
+    forms |= {"units": amount_text, "price": amount_text, "value": ",.2f", "position": amount_text}
+    return tabulate(pd.DataFrame(rows), forms | {"time": time_text, "state": None})
+
+
+def _standings(outcomes: pd.DataFrame) -> Table:
+    table = outcomes.rename(columns={"name": "portfolio", "distance": "to_boundary"})
+    forms: dict[str, Form] = {"portfolio": None, "status": None, "value": ",.2f", "change": "+.2%"}
+    forms |= {"new_crossings": ",.0f", "to_boundary": ".2%", "nearest": None, "end": time_text}
+    return tabulate(table, forms)
+
+
+def _statistics(portfolios: list[dict[str, Any]]) -> Table:
+    return statistics_table(
+        [
+            figures | {"portfolio": portfolio["name"], "label": label}
+            for portfolio in portfolios
+            for label, figures in (portfolio.get("statistics") or {}).items()
+        ]
+    )
