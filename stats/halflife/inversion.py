@@ -246,7 +246,7 @@ def _estimate(sample: Sample, alphas: np.ndarray, draws: int, options: Options) 
     if sample.lags:
         half_lives = np.r_[half_lives, _bounds_with_lags(sample, lower, alpha, upper, options)]
     return Estimate(
-        coefficients=sample.coefficients_given(sample.values[:, None], np.array([alpha]))[0],
+        coefficients=sample.coefficients_given(alpha),
         half_life=half_lives[0],
         interval=(half_lives.min(), half_lives.max()),
         alpha_interval=(lower, upper),

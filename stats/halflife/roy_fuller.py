@@ -1,9 +1,11 @@
 """The closed-form, nearly median-unbiased correction of Roy and Fuller (2001)."""
 
+from functools import partial
+
 import numpy as np
 
 from .autoregression import fit_paths, polynomial_basis
-from .bootstrap import bootstrapped
+from .bootstrap import percentile_estimate, replicate
 from .options import Options
 from .result import Estimate
 from .sample import Sample
@@ -15,21 +17,30 @@ _KNEE = 5.0
 
 def roy_fuller(sample: Sample, options: Options) -> Estimate:
     """Correct least squares by a function of its unit-root statistic."""
-    return bootstrapped(sample, lambda paths: roy_fuller_coefficients(sample, paths), options)
+    coefficients = sample.coefficients_given(_corrected_alpha(sample, sample.values[:, None])[0])
+    estimator = partial(roy_fuller_coefficients, sample)
+    drawn = replicate(sample, coefficients, estimator, options, options.seed)
+    return percentile_estimate(coefficients, drawn, options)
 
 
 def roy_fuller_coefficients(sample: Sample, paths: np.ndarray) -> np.ndarray:
     """Return the corrected coefficients of each column."""
+    alpha = _corrected_alpha(sample, paths)
+    return sample.fit(paths).given(alpha) if sample.lags else alpha[:, None]
+
+
+def _corrected_alpha(sample: Sample, paths: np.ndarray) -> np.ndarray:
     rows, lags, terms = sample.rows, sample.lags, sample.trend_terms
-    polynomial = polynomial_basis(rows, terms)
-    detrended = polynomial.T @ (polynomial @ paths)
-    np.subtract(paths, detrended, out=detrended)
-    fit = fit_paths(detrended, lags, polynomial_basis(rows - sample.order, 0))
+    if terms == 1:
+        origin = paths.mean(axis=0)
+    else:
+        polynomial = polynomial_basis(rows, terms)
+        paths, origin = paths - polynomial.T @ (polynomial @ paths), None
+    fit = fit_paths(paths, lags, polynomial_basis(rows - sample.order, 0), origin)
     # As in R's BootPR, the residual variance is not corrected for degrees of freedom.
     error = fit.error * np.sqrt((rows - 2 * sample.order) / (rows - sample.order))
     shift = correction((fit.alpha - 1) / error, rows, sample.order, terms)
-    alpha = np.minimum(fit.alpha + shift * error, 1)
-    return sample.coefficients_given(paths, alpha)
+    return np.minimum(fit.alpha + shift * error, 1)
 
 
 def correction(tau: np.ndarray, rows: int, order: int, terms: int) -> np.ndarray:

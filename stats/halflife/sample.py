@@ -69,15 +69,12 @@ class Sample:
         """Fit this sample's regression to each column of `paths`."""
         return fit_paths(paths, self.lags, self.basis)
 
-    def coefficients_given(self, paths: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-        """Impose an alpha on each column. A unit root takes away the highest power of time."""
-        if not self.lags:
-            return alpha[:, None]
-        coefficients = self.fit(paths).given(alpha)
-        if not self.breaks and (unit_root := alpha == 1).any():
-            reduced = polynomial_basis(self.rows - self.order, self.trend_terms - 1)
-            coefficients[unit_root] = fit_paths(paths[:, unit_root], self.lags, reduced).given(1.0)
-        return coefficients
+    def coefficients_given(self, alpha: float) -> np.ndarray:
+        """Fit the lags given alpha. A unit root takes away the highest power of time."""
+        if alpha != 1 or self.breaks:
+            return self.least_squares.given(alpha)[0]
+        reduced = polynomial_basis(self.rows - self.order, self.trend_terms - 1)
+        return fit_paths(self.values[:, None], self.lags, reduced).given(1.0)[0]
 
     def residuals(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the deterministic part and the rescaled residuals, given the lag weights."""

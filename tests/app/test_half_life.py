@@ -1,0 +1,78 @@
+import io
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+from crossings.cli import main
+from crossings.stats.halflife import half_life
+
+
+@pytest.fixture
+def frame():
+    levels = lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal((120, 2)), axis=0)
+    dates = pd.date_range("2020", periods=120, name="date")
+    return pd.DataFrame(np.exp(levels / 50), dates, ["gold", "oil"]).assign(peg=1.0)
+
+
+@pytest.fixture
+def run(frame, tmp_path, capsys):
+    frame.to_csv(tmp_path / "spreads.csv")
+
+    def run(flags):
+        with pytest.raises(SystemExit) as ended:
+            main(["half-life", str(tmp_path / "spreads.csv"), "--draws", "200", *flags.split()])
+        return ended.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_json_matches_the_library(run, frame):
+    status, out, _ = run("--column oil --log --method hdr --lags 1 --level 0.9 --json")
+    expected = half_life(np.log(frame["oil"]), "hdr", lags=1, level=0.9, draws=200).to_dict()
+    printed = json.loads(out)
+    assert (status, printed["series"], printed["regions"][0]["has_mode"]) == (0, "oil", True)
+    assert {name: printed[name] for name in expected} == pytest.approx(expected)
+
+
+def test_a_bad_column_fails_alone(run):
+    status, out, err = run("")
+    assert status == 1
+    assert [line.split()[0] for line in out.splitlines()] == ["series", "gold", "oil"]
+    assert "'peg' is constant" in err
+
+
+def test_all_methods(run):
+    status, out, _ = run("--column gold --method all --json")
+    assert (status, len({row["half_life"] for row in json.loads(out)})) == (0, 9)
+
+
+def test_found_breaks_are_warned_of_and_can_be_given_back(run):
+    _, out, err = run("--column gold --find-breaks 1 --json")
+    assert "treat them as known" in err
+    date = json.loads(out)["settings"]["breaks"][0][:10]
+    assert run(f"--column gold --breaks {date} --json")[1] == out
+
+
+def test_rolling(run, frame):
+    table = pd.read_csv(io.StringIO(run("--column gold --window 50")[1]))
+    expected = half_life(frame["gold"][-50:], draws=200).half_life
+    assert (len(table), table["half_life"].iloc[-1]) == (120, pytest.approx(expected))
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--method hrd", "Did you mean 'hdr'"),
+        ("--method all", "--column"),
+        ("--column gold --lags many", "general-to-specific"),
+        ("--column gold --window 50 --expanding", "only one of"),
+        ("--column peg", "constant"),
+    ],
+)
+def test_bad_usage(run, flags, message):
+    status, out, err = run(flags)
+    assert (status, out) == (2, "")
+    assert message in err
