@@ -119,7 +119,7 @@ def _dates_as_text(value: Any) -> Any:
 
 
 def _top_level(document: dict[str, Any], mistakes: _Mistakes) -> dict[str, Any]:
-    top = {}
+    top: dict[str, Any] = {}
     for key, value in document.items():
         if key not in FILE_KEYS:
             hint = " Put it under [defaults]." if strategies_taking(key) else ""

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.errors import InputError, require_choice, suggest
-from ..engine.policy import checked_weights
+from ..engine.errors import InputError, require_choice, require_number, suggest
 from ..engine.result import Result
 
 TESTS = {
@@ -75,7 +74,8 @@ def read_measure(key: str, given: str | dict[str, Any]) -> Measure:
         subject = "" if of == "value" else of if isinstance(of, str) else "/".join(of)
         label = " ".join(str(part) for part in (kind, options.get("method"), subject) if part)
     if of not in ("value", "crossings"):
-        of = checked_weights({of: 1.0} if isinstance(of, str) else of)
+        weights = {of: 1.0} if isinstance(of, str) else of
+        of = {name: require_number(f"The weight of {name!r}", w) for name, w in weights.items()}
     _check_options(kind, of == "crossings", json.dumps(options))
     return Measure(str(label), kind, of, options)
 

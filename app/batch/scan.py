@@ -160,7 +160,7 @@ class Scan:
             return None
         settled = stamps.keys() - growing
         kept = tuple(stamp for file, stamp in stamps.items() if file in settled)
-        return Landmark(min(first for first, _ in spans) - 1, "", kept)
+        return Landmark(min(span[0] for span in spans if span) - 1, "", kept)
 
     def _files_outside(self, landmark: Landmark) -> list[Path]:
         inside = set(landmark.stamps)
@@ -169,7 +169,7 @@ class Scan:
 
 def _cut(chunk: Chunk, times: list[int]) -> Iterator[Chunk]:
     """Split a chunk just after each of the times."""
-    unit = np.timedelta64(1, np.datetime_data(chunk.times.dtype)[0]) // np.timedelta64(1, "ns")
+    unit = np.ones(1, np.int64).view(chunk.times.dtype).astype("M8[ns]").view(np.int64)[0]
     ends = np.searchsorted(
         chunk.times.view(np.int64), [time // int(unit) for time in times], "right"
     )

@@ -1,31 +1,24 @@
 """Brings one portfolio up to date: decides what it needs, runs it, and writes its files."""
 
-import json
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from ..api import benchmark_values
-from ..datastore.reading import ReadOptions
 from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
 from ..datastore.store.runs import StoredRun, load_run, load_state
-from ..datastore.store.schema import as_json
 from ..datastore.store.staging import Staged, stage
 from ..engine.calendar import as_dates, on_clock, zone_name
-from ..engine.describe import describe, differences
+from ..engine.describe import differences
 from ..engine.errors import InputError
 from ..engine.feed import Prepared
 from ..engine.kernel.layout import Log
-from ..engine.result import Result, restore_result, result_parts
-from ..engine.run import describe_run, finished, run, symbols_for
-from ..engine.settings import Settings
+from ..engine.result import Result, result_parts
+from ..engine.run import describe_run, finished, symbols_for
 from ..engine.simulation import Simulation
-from ..strategies.constant import BuyAndHold
-from .failures import FAILURES, explained
-from .files import PriceFiles
+from .extras import Extras
+from .failures import explained
 from .portfolio import Portfolio
 from .scan import BEGINNING, Scan, Seen, View
 from .standing import Outcome, orders_due, standing
@@ -33,6 +26,7 @@ from .workspace import Workspace
 
 NEW, RESUMED, RECOMPUTED, UNCHANGED, FAILED = "new", "resumed", "recomputed", "unchanged", "failed"
 _SOURCE_VERSION = 1
+_EXTRAS_CHANGED = "the statistics or the benchmark changed"
 _DATED_INPUTS = {"costs.rate": "past rates", "strategy.rate": "past rates"}
 
 
@@ -71,11 +65,12 @@ class Update:
     """
 
     def __init__(self, job: Job, workspace: Workspace) -> None:
-        self._portfolio, self._stored, self._workspace = job.portfolio, job.stored, workspace
+        self._portfolio, self._stored = job.portfolio, job.stored
         self._settings = workspace.settings(job.portfolio)
         self._policy = workspace.policy(job.portfolio, self._settings)
         self._code = workspace.code_digests(job.portfolio)
         self.files = workspace.prices(job.portfolio.prices, job.portfolio.reading)
+        self._extras = Extras(job.portfolio, self.files, workspace)
         is_backtest = job.stored is not None and job.stored.kind == "backtest"
         self._before = load_state(job.stored) if job.stored and is_backtest else None
         source = job.stored.source if job.stored else None
@@ -92,7 +87,7 @@ class Update:
     def _plan(self, recompute_because: str | None) -> None:
         before = self._before
         if before is None:
-            self._reason = self._stored and "the name held a series' crossings"
+            self._reason = "the name held a series' crossings" if self._stored else None
         elif recompute_because:
             self._reason = recompute_because
         elif changed := self._changed_settings(before):
@@ -152,8 +147,8 @@ class Update:
         status, reason = self._status(self._new_rows > 0), self._reason
         if status == RESUMED:
             reason = f"{self._new_rows:,} new row{'s' * (self._new_rows > 1)}"
-        elif status == UNCHANGED and self._source.get("extras") != self._extras_asked_for():
-            status, reason = RESUMED, "the statistics or the benchmark changed"
+        elif status == UNCHANGED and self._source.get("extras") != self._extras.saved():
+            status, reason = RESUMED, _EXTRAS_CHANGED
         elif self.seen is None and not self._new_rows:
             raise self._no_rows()
         end = self._before and self._before.end
@@ -171,112 +166,78 @@ class Update:
     def finish(self, folder: Folder, scan: Scan | None) -> Done:
         """Write the files of whatever is new."""
         stored = self._stored if self.seen else None
-        if self._simulation is None and stored is None:
+        if self._simulation is not None and scan is not None:
+            seen = scan.seen()
+            logs = [result_parts(_loaded(folder, stored))["log"]] if stored else []
+            result = finished(
+                self._simulation, logs + self._logs, scan.source, lambda: seen.end.fingerprint
+            )
+            # What was noted about files that were not read again still holds.
+            result._input_notes = tuple(dict.fromkeys(seen.notes + result._input_notes))
+            result.benchmark = self._extras.benchmark(result)
+            orders = orders_due(result, self._before)
+            return self._stage(folder, result, seen, orders, *self._extras.statistics(result))
+        if stored is None or self.seen is None:
             raise self._no_rows()
-        if stored and self._simulation is None and self._extras_are_current(stored):
-            return self._unchanged(stored)
-        earlier = _loaded(folder, stored) if stored else None
-        seen = scan.seen() if scan else self.seen
-        assert seen is not None
-        result = self._result(earlier, scan, seen)
-        if self._portfolio.benchmark is not None:
-            result.benchmark = benchmark_values(*self._benchmark(), result)
-        statistics, error = self._statistics(result)
-        reason, orders = self._reason, orders_due(result, self._before)
-        if stored and earlier and self._simulation is None:
-            if statistics == stored.statistics and _same(result.benchmark, earlier.benchmark):
-                return self._unchanged(stored, error)
-            reason, orders = "the statistics or the benchmark changed", self._stored_orders()
-        source = {"batch": _SOURCE_VERSION, "prices": self._portfolio.prices, **seen.saved()}
-        source |= {"start": self._portfolio.start, "code": self._code, "orders": orders}
-        source |= {"extras": self._extras_asked_for(), "benchmark": self._benchmark_stamps()}
-        figures = standing(self._portfolio, result, self._before)
+        return self._refresh_extras(folder, stored, scan.seen() if scan else self.seen)
+
+    def _refresh_extras(self, folder: Folder, stored: StoredRun, seen: Seen) -> Done:
+        """With no new rows, write only if the statistics or the benchmark come out differently."""
+        state, statistics, error = load_state(stored), stored.statistics, None
+        # A batch that was killed never showed its orders, so they stand until the next row.
+        orders = self._source["orders"] if self._source else orders_due(state, None)
+        if self._extras_may_differ(stored):
+            result = _loaded(folder, stored)
+            earlier_benchmark, result.benchmark = result.benchmark, self._extras.benchmark(result)
+            statistics, error = self._extras.statistics(result)
+            if statistics != stored.statistics or not _same(result.benchmark, earlier_benchmark):
+                self._reason = _EXTRAS_CHANGED
+                return self._stage(folder, result, seen, orders, statistics, error)
+        facts = standing(self._portfolio, state, state) | {"statistics": statistics, "error": error}
+        return Done(
+            Outcome(
+                name=stored.name, status=UNCHANGED, run_id=stored.run_id, orders=orders, **facts
+            )
+        )
+
+    def _extras_may_differ(self, stored: StoredRun) -> bool:
+        extras = self._extras.saved()
+        if extras != self._source.get("extras"):
+            return True
+        some_failed = len(stored.statistics) < len(self._portfolio.measures)
+        return extras is not None and (self.view is not None or some_failed)
+
+    def _stage(
+        self,
+        folder: Folder,
+        result: Result,
+        seen: Seen,
+        orders: list[dict[str, Any]],
+        statistics: dict[str, Any],
+        error: str | None,
+    ) -> Done:
+        portfolio = self._portfolio
+        source = {"batch": _SOURCE_VERSION, "prices": portfolio.prices, "start": portfolio.start}
+        notes = {"code": self._code, "orders": orders, "extras": self._extras.saved()}
+        facts = standing(portfolio, result, self._before)
+        facts |= {
+            "reason": self._reason,
+            "orders": orders,
+            "statistics": statistics,
+            "error": error,
+        }
         staged = stage(
             folder,
             result,
-            self._portfolio.name,
+            portfolio.name,
             earlier=self._stored,
-            append=stored is not None,
-            source=source,
+            append=self.seen is not None,
+            source={**source, **notes, **seen.saved()},
             statistics=statistics,
-            reason=reason,
+            reason=self._reason,
         )
-        facts = {"reason": reason, "run_id": staged.run_id, "orders": orders, "error": error}
-        facts |= figures | {"statistics": statistics, "status": self._status(True)}
-        return Done(Outcome(name=staged.name, **facts), staged)
-
-    def _result(self, earlier: Result | None, scan: Scan | None, seen: Seen) -> Result:
-        if self._simulation is None or scan is None:
-            assert earlier is not None
-            return restore_result(**result_parts(earlier) | {"benchmark": None})
-        logs = [result_parts(earlier)["log"], *self._logs] if earlier else self._logs
-        result = finished(self._simulation, logs, scan.source, lambda: seen.end.fingerprint)
-        # What was noted about files that were not read again still holds.
-        result._input_notes = tuple(dict.fromkeys(seen.notes + result._input_notes))
-        self._logs = []
-        return result
-
-    def _unchanged(self, stored: StoredRun, error: str | None = None) -> Done:
-        assert self._before is not None
-        facts = standing(self._portfolio, self._before, self._before)
-        facts |= {"orders": self._stored_orders(), "statistics": stored.statistics, "error": error}
-        return Done(Outcome(name=stored.name, status=UNCHANGED, run_id=stored.run_id, **facts))
-
-    def _stored_orders(self) -> list[dict[str, Any]]:
-        """A batch that was killed never showed its orders, so they stand until the next row."""
-        assert self._before is not None
-        return self._source["orders"] if self._source else orders_due(self._before, None)
-
-    def _extras_asked_for(self) -> Any:
-        measures, benchmark = self._portfolio.measures, self._portfolio.benchmark
-        return describe([benchmark, measures]) if measures or benchmark else None
-
-    def _extras_are_current(self, stored: StoredRun) -> bool:
-        asked = self._extras_asked_for()
-        if asked is None:
-            return self._source.get("extras") is None
-        return (
-            self.view is None
-            and self._source.get("extras") == asked
-            and self._source.get("benchmark") == self._benchmark_stamps()
-            and len(stored.statistics) == len(self._portfolio.measures)
-        )
-
-    def _benchmark_files(self) -> PriceFiles | None:
-        name = self._portfolio.benchmark
-        if name is None or not self._workspace.path(name).exists():
-            return None
-        return self._workspace.prices((name,), ReadOptions())
-
-    def _benchmark_stamps(self) -> list[str] | None:
-        files = self._benchmark_files()
-        return files and list(files.stamps.values())
-
-    def _benchmark(self) -> tuple[Any, Any]:
-        files, name = self._benchmark_files(), self._portfolio.benchmark
-        if files is None or name in self.files.source.symbols:
-            return name, self.files.whole()
-        return files.whole(), self.files.source
-
-    def _statistics(self, result: Result) -> tuple[dict[str, Any], str | None]:
-        """A statistic that fails is reported, and does not cost the run."""
-
-        @cache
-        def growth_of(symbol: str) -> pd.Series:
-            settings = Settings(record="day", market_zone=self._settings.market_zone)
-            held = run(self.files.whole(), BuyAndHold({symbol: 1.0}), settings)
-            bought = held.trades["time"].iloc[0].tz_localize(None).normalize()
-            return (1 + held.returns).cumprod().loc[bought:]
-
-        statistics, errors = {}, []
-        for measure in self._portfolio.measures:
-            try:
-                statistics[measure.label] = measure.figures(result, growth_of)
-            except FAILURES as error:
-                errors.append(
-                    f"The run is stored, but {measure.label!r} failed: {explained(error)}"
-                )
-        return json.loads(as_json(statistics)), " ".join(errors) or None
+        status = self._status(has_new_rows=True)
+        return Done(Outcome(name=staged.name, status=status, run_id=staged.run_id, **facts), staged)
 
 
 def failed(name: str, error: BaseException) -> Done:
