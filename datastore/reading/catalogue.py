@@ -13,12 +13,12 @@ from ...engine.calendar import zone_name
 from ...engine.errors import InputError
 from ...engine.prices import symbol_positions
 from .columnar import ParquetTable
+from .date_order import AmbiguousDates
 from .files import find_files
 from .layout import ACTIONS, Layout
 from .options import ReadOptions, option
 from .part import Origin, Part, find_layouts
 from .table import NoRows, Table
-from .timing import AmbiguousDates
 from .vocabulary import role_of
 from .zones import zone_of_offsets
 

@@ -42,6 +42,10 @@ def trim(cell: str) -> str:
     return cell.strip(_PADDING).strip()
 
 
+def is_currency(cell: str) -> bool:
+    return bool(re.fullmatch(rf"(?:in )?[(\[]?{_SIGN}[)\]]?", cell))
+
+
 def has_digit(cell: str) -> bool:
     return bool(_HAS_DIGIT(cell))
 
@@ -89,13 +93,9 @@ def read_numbers(
     """Return a column as float64, and flags on the cells that are neither numbers nor missing."""
     values, bad = _as_floats(column, decimal, markers)
     for marker in markers:
-        if _COMPILED["."].match(number := marker.replace(",", ".")) and not _has_mark(number):
+        if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", number := marker.replace(",", ".")):
             values = np.where(values == float(number), np.nan, values)
     return values, bad
-
-
-def _has_mark(number: str) -> bool:
-    return bool(re.search(_MARK, number))
 
 
 def _as_floats(

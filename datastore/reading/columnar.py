@@ -3,7 +3,7 @@
 import ast
 import json
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,7 +14,9 @@ import pyarrow.parquet as pq
 from ...engine.errors import InputError
 from .cells import trim
 from .files import File, damaged
+from .prefetch import read_ahead
 from .table import (
+    BATCH_CELLS,
     SAMPLE_ROWS,
     Batch,
     MemoryTable,
@@ -66,7 +68,9 @@ class ParquetTable(Table):
         except _DAMAGE as error:
             raise damaged(self.label, error) from None
 
-    def _read(self, columns: Sequence[int], rows: int, groups: Sequence[int]) -> Iterator[Any]:
+    def _read(
+        self, columns: Sequence[int], rows: int, groups: Sequence[int], threads: bool = False
+    ) -> Generator[list[pa.Array], None, None]:
         fields = [self.schema.field(column) for column in columns]
         # Symbols repeat, and stay as the small dictionary that the file holds.
         coded = [f.name for f in fields if f.type in (pa.string(), pa.large_string())]
@@ -81,7 +85,7 @@ class ParquetTable(Table):
             ) as file,
         ):
             names = [field.name for field in fields]
-            for batch in file.iter_batches(rows, groups, names, use_threads=rows > 50_000):
+            for batch in file.iter_batches(rows, groups, names, use_threads=threads):
                 yield [as_array(batch.column(name)) for name in names]
 
     def sample(self) -> list[pa.Array]:
@@ -115,7 +119,13 @@ class ParquetTable(Table):
         row = 1 + sum(sizes[: groups[0]]) if groups else 1
         rows = batch_rows(cells, len(wanted))
         row_bytes = self._file.size() / self.metadata.num_rows
-        for arrays in self._read(list(wanted), rows, groups) if groups else ():
+        bundles = _bundles(groups, sizes, 2 * rows)
+        if cells < BATCH_CELLS:  # one of many files that are open together
+            decoded = self._read(list(wanted), rows, groups)
+        else:
+            by_column = len(bundles) == 1 or max(sizes) > 8 * rows
+            decoded = read_ahead(self._read(list(wanted), rows, b, by_column) for b in bundles)
+        for arrays in decoded if groups else ():
             columns, count = dict(zip(wanted, arrays, strict=True)), len(arrays[0])
             yield Batch(columns, range(row, row + count), bytes_on_disk=int(count * row_bytes))
             row += count
@@ -129,6 +139,19 @@ class ParquetTable(Table):
         groups = map(self.metadata.row_group, range(self.metadata.num_row_groups))
         leaf = paths.index(field.name)
         return [_extremes(group.column(leaf).statistics, field.type) for group in groups]
+
+
+def _bundles(groups: list[int], sizes: list[int], rows: int) -> list[list[int]]:
+    """Gather row groups until each lot has enough rows to be worth a thread."""
+    bundles: list[list[int]] = []
+    filled = rows
+    for group in groups:
+        if filled >= rows:
+            bundles.append([])
+            filled = 0
+        bundles[-1].append(group)
+        filled += sizes[group]
+    return bundles
 
 
 def _extremes(statistics: Any, kind: pa.DataType) -> pa.Array | None:

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 
 from ...engine.errors import InputError, suggest
-from .cells import decimal_marks, is_missing, is_text, read_numbers, trim
+from .cells import decimal_marks, is_currency, is_missing, is_text, read_numbers, trim
+from .columnar import header_rows
 from .grid import kind_of
 from .options import ReadOptions, option
 from .stamps import shape_of
@@ -67,7 +68,8 @@ class Column:
         if not is_text(self.sample):
             return "other"
         counts = Counter(map(_kind_of, self.cells))
-        counts["text"] = counts["text"] // 2  # footers and repeated headers add words
+        # Footers and unknown markers add words; a bad cell is better named than its column lost.
+        counts["text"] //= 4
         return counts.most_common(1)[0][0] if self.cells else "missing"
 
     @cached_property
@@ -100,7 +102,8 @@ def describe_columns(table: Table, options: ReadOptions) -> list[Column]:
     columns = [Column(position, sample) for position, sample in enumerate(table.sample())]
     if options.column_names is not None:
         return _named_by_user(table.label, columns, options.column_names)
-    rows = [[_blank_if_unnamed(cell) for cell in row] for row in table.headers]
+    headers = [*table.headers[:-1], *(header_rows(table.headers[-1]) if table.headers else ())]
+    rows = [[_blank_if_unnamed(cell) for cell in row] for row in headers]
     names, owners = _names(rows, columns) if rows else ([""] * len(columns),) * 2
     return [column.called(*pair) for column, *pair in zip(columns, names, owners, strict=True)]
 
@@ -150,11 +153,12 @@ def _names_fields(names: list[str]) -> bool:
 
 
 def _row_of_symbols(rows: list[list[str]], values: list[int]) -> list[str] | None:
-    def merit(row: list[str]) -> tuple[int, bool, bool]:
+    def merit(row: list[str]) -> tuple[int, bool, bool, bool]:
         labels = [meaning(cell) for at, cell in enumerate(row) if at not in values]
         is_coded = any(role == "symbol" and rank < meaning("name")[1] for role, rank in labels)
         is_dated = any(role == "time" for role, _ in labels)
-        return min(len({row[at] for at in values} - {""}), len(values)), is_dated, is_coded
+        is_bare = not any(cell for at, cell in enumerate(row) if at not in values)
+        return min(len({row[at] for at in values} - {""}), len(values)), is_dated, is_coded, is_bare
 
     # A sentence that happens to hold the separator is no header while a real one follows it.
     dated = [at for at, row in enumerate(rows) if merit(row)[1] and merit(row)[0] > 1]
@@ -174,6 +178,7 @@ def _owners(rows: list[list[str]], names: list[str], values: list[int]) -> list[
         is_unique = len({(filled[at], names[at]) for at in fields}) == len(fields)
         is_labelled = role_of(row[0]) in ("symbol", "time") and row[0] not in owners
         is_over_each = len(fields) > 1 and len({row[at] for at in fields}) == 1 and not row[0]
+        is_over_each = is_over_each and not is_currency(row[fields[0]])
         if all(owners) and is_unique and (is_repeated or is_labelled or is_over_each):
             return filled
     return [""] * len(names)
@@ -201,40 +206,3 @@ def find_column(label: str, columns: Sequence[Column], argument: str, given: str
 def listed(columns: Sequence[Column]) -> str:
     more = f" and {len(columns) - 10} more" if len(columns) > 10 else ""
     return ", ".join(column.title for column in columns[:10]) + more
-
-
-def find_decimal(
-    table: Table, used: Sequence[Column], others: Sequence[Column], options: ReadOptions
-) -> str:
-    """Decide the decimal mark from cells that allow only one, as 1,5 does and 1,234 does not."""
-    used = [column for column in used if is_text(column.sample)]
-    if options.decimal is not None or not used:
-        return options.decimal or "."
-    cells = [cell for column in used[:200] for cell in column.cells]
-    if mark := _only_mark(cells):
-        return mark
-    has_commas = any("," in cell for cell in cells)
-    if table.separator == "," and not has_commas:  # though a quoted "0,46%" would still count
-        return _only_mark([cell for column in others for cell in column.cells]) or "."
-    doubtful = None
-    for batch in table.scan([column.position for column in used]):
-        cells = [trim(cell or "") for column in batch.values() for cell in column.unique().tolist()]
-        if mark := _only_mark(cells):
-            return mark
-        marks = ",." if table.separator == ";" else ","
-        marked = (cell for cell in cells if any(mark in cell for mark in marks))
-        doubtful = doubtful or next(filter(decimal_marks, marked), None)
-        if doubtful is None and table.separator != ";":
-            break
-    mark = _only_mark([cell for column in others for cell in column.cells])
-    if doubtful and not mark:
-        raise InputError(
-            f"{table.label}: the mark in {doubtful!r} may be for decimals or for thousands, and no "
-            f"other number settles it. Pass {option('decimal', ',')} or decimal='.'."
-        )
-    return mark or "."
-
-
-def _only_mark(cells: list[str]) -> str | None:
-    marks = Counter(map(decimal_marks, cells))
-    return max(".,", key=marks.__getitem__) if marks["."] or marks[","] else None

@@ -55,6 +55,7 @@ class Decoder:
         self._markers = tuple(options.missing.split("|")) if options.missing else ()
         self._screen = Screen(table, layout, options, tally)
         self._last_quotes = {"bid": np.nan, "ask": np.nan}
+        self._seen_symbols: set[str] = set()
         self._localise = None
         if clock.stated_zone is None and (zone := as_zone(options.timezone)) is not None:
             repeats = not layout.is_bars or len(layout.sampled_symbols) > 1
@@ -73,6 +74,15 @@ class Decoder:
             if len(batch) and len(chunk := self._decode(batch)):
                 yield chunk
         self._screen.finish()
+        self._warn_of_near_symbols()
+
+    def _warn_of_near_symbols(self) -> None:
+        spellings: dict[str, str] = {}
+        for symbol in sorted(self._seen_symbols):
+            other = spellings.setdefault(symbol.casefold().rstrip("."), symbol)
+            if other != symbol and (symbol in self._codes or other in self._codes):
+                event = "Symbols that differ only in case or a full stop, and were kept apart"
+                self._tally.count(event, 1, f"{other!r} and {symbol!r}", warn=True)
 
     def _decode(self, batch: Batch) -> Chunk:
         times = self._layout.clock.read(batch.columns, len(batch))
@@ -165,6 +175,7 @@ class Decoder:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         assert self._layout.symbol_column is not None
         names, indices = symbols_and_indices(batch.columns[self._layout.symbol_column])
+        self._seen_symbols.update(names)
         known = np.array([self._codes.get(n, _OTHER) if n else _BLANK for n in names], np.int32)
         codes = known.take(indices)
         if codes.min() >= 0:
@@ -180,7 +191,7 @@ class Decoder:
         """Leave out rows with no price, except in a wide table, whose rows are its calendar."""
         least = chunk.close.min()
         if not least > 0 and self._table.holds_prices:
-            unusable = _both(keep, (chunk.close <= 0).reshape(len(chunk), -1).any(axis=1))
+            unusable = _both(keep, np.fmin.reduce(chunk.close.reshape(len(chunk), -1), 1) <= 0)
             hint = f"if they mark gaps, pass {option('missing', '0')}"
             event = f"Rows with a price of zero or less, which a backtest refuses; {hint}"
             self._count(event, batch, unusable, warn=True)

@@ -105,6 +105,8 @@ def find_dialect(text: str, given: str | None) -> Dialect:
     if _is_one_column_with_commas(every):
         return Dialect(";")
     body = "\n".join(lines)
+    if not lines:
+        return Dialect(max(_SEPARATORS, key=text.count))
     dialects = [Dialect(separator) for separator in _SEPARATORS if separator in body]
     if '"' in body:
         dialects += [Dialect(dialect.separator, wrapped=True) for dialect in dialects]

@@ -24,8 +24,8 @@ from .options import option
 from .vocabulary import role_of
 
 _PACKED = (".gz", ".zip", ".bz2", ".xz", ".zst")
-_DATA = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn", ".psv", ".parquet", ".parq", ".pq")
-_DATA += (".xlsx", ".xlsm", ".xls", ".feather", ".arrow", ".snappy", ".zstd", *_PACKED)
+_TABLES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".prn", ".psv", ".parquet", ".parq", ".pq")
+_DATA = (*_TABLES, ".xlsx", ".xlsm", ".xls", ".feather", ".arrow", ".snappy", ".zstd", *_PACKED)
 _UNPACKERS: dict[bytes, Any] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -55,10 +55,11 @@ class File:
     member: str | None = None
     is_named: bool = False  # by the user or a partition key, which outranks the contents
     is_piece: bool = False  # one of several stretches of time, to judge by its path
+    shown: str = ""  # the path as it was given; `path` is absolute, for workers elsewhere
 
     @property
     def label(self) -> str:
-        return str(self.path) if self.member is None else f"{self.path}[{self.member}]"
+        return (self.shown or str(self.path)) + ("" if self.member is None else f"[{self.member}]")
 
     def is_plain(self) -> bool:
         """Tell whether the file can be read from the middle."""
@@ -117,15 +118,21 @@ def damaged(label: str, error: BaseException) -> InputError:
 
 def find_files(paths: Sequence[str | os.PathLike[str]], sheet: str | None) -> list[File]:
     """Expand folders, globs and zip files, reading nothing but the listings."""
-    found = list(dict.fromkeys(path for given in paths for path in _expand(os.fspath(given))))
-    files = [file for path in found for file in _contents(path, sheet)]
-    if len(files) == 1 and Path(paths[0]).expanduser() == files[0].path:
+    found = {absolute(path): path for given in paths for path in _expand(os.fspath(given))}
+    files = [
+        replace(file, path=path, shown=str(shown))
+        for path, shown in found.items()
+        for file in _contents(shown, sheet)
+    ]
+    if len(files) == 1 and absolute(paths[0]) == files[0].path:
         return [replace(files[0], name=files[0].partition("symbol") or files[0].name)]
+    if not files:
+        raise InputError(f"{os.fspath(paths[0])} has no sheet with a table of numbers.")
     stems = {file.name for file in files}
-    is_counted = all(stem.isdigit() for stem in stems) and min(map(int, stems)) <= 1
+    is_counted = all(stem.isdecimal() for stem in stems) and min(map(int, stems)) <= 1
     is_counted = is_counted and max(map(int, stems)) <= len(stems)
     # A lone number is a year only if all are: 2020 and 7203 are also tickers.
-    are_pieces = is_counted or all(_PIECE.search(stem) for stem in stems if stem.isdigit())
+    are_pieces = is_counted or all(_PIECE.search(stem) for stem in stems if stem.isdecimal())
     named = [_named(file, are_pieces) for file in files]
     by_folder = [replace(file, name=_folder_name(file.path)) for file in named]
     # SPY/daily.csv beside TLT/daily.csv
@@ -135,6 +142,10 @@ def find_files(paths: Sequence[str | os.PathLike[str]], sheet: str | None) -> li
         if is_by_folder and not named[0].is_piece and all(f.name.isupper() for f in by_folder)
         else named
     )
+
+
+def absolute(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path)).absolute()
 
 
 def _expand(given: str) -> list[Path]:
@@ -173,7 +184,7 @@ def _walk(folder: Path) -> list[Path]:
 
 def _natural_order(path: Path) -> list[str]:
     return [
-        piece.zfill(20) if piece.isdigit() else piece for piece in re.split(r"(\d+)", str(path))
+        piece.zfill(20) if piece.isdecimal() else piece for piece in re.split(r"(\d+)", str(path))
     ]
 
 
@@ -225,9 +236,9 @@ def _named(file: File, numbers_are_pieces: bool) -> File:
     """Name a file of several by what is left of its path without dates and part numbers."""
     if (symbol := file.partition("symbol")) is not None:
         return replace(file, name=symbol, is_named=True, is_piece=True)
-    if file.name.isdigit() and not numbers_are_pieces:
+    if file.name.isdecimal() and not numbers_are_pieces:
         return file
-    name = "" if file.name.isdigit() else _without_pieces(file.name)
+    name = "" if file.name.isdecimal() else _without_pieces(file.name)
     if name not in _GENERIC:
         return replace(file, name=name, is_piece=name != file.name)
     return replace(file, name=_folder_name(file.path), is_piece=True)
@@ -235,13 +246,13 @@ def _named(file: File, numbers_are_pieces: bool) -> File:
 
 @lru_cache(maxsize=256)
 def _name_of(folder: Path) -> str:
-    folders = [part for part in folder.parts[1:] if "=" not in part and not part.isdigit()]
+    folders = [part for part in folder.parts[1:] if "=" not in part and not part.isdecimal()]
     return next(filter(None, map(_without_pieces, reversed(folders))), "price")
 
 
 def _folder_name(path: Path) -> str:
     """Return the nearest folder that is not a date or a partition."""
-    return _name_of(path.absolute().parent)
+    return _name_of(path.parent)
 
 
 def _without_pieces(name: str) -> str:

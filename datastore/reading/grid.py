@@ -43,16 +43,15 @@ def find_body(label: str, rows: list[list[str]]) -> Body:
     _refuse_sideways(label, kinds)
     start, key = _first_data_row(label, rows, kinds)
     data = [row for row in rows[start:] if len(row) > key and has_digit(row[key])]
+    data = data or [rows[start]]
     cells = Counter(map(len, data)).most_common(1)[0][0]
     headers = [row for row in rows[:start] if any(row)][-_HEADER_ROWS:]
     if headers and _lacks_first_name(headers[-1], data, cells, key):
         headers[-1] = ["", *headers[-1]]
-    named = max(map(_filled_width, headers), default=0)
-    if headers and 1 < _filled_width(headers[-1]) <= max(map(len, headers)) < _filled_width(
-        data[0]
-    ):
-        if any(map(role_of, headers[-1])):
-            raise too_many_cells(f"{label}, line {start + 1}", len(data[0]), named)
+    # Data wider than its header would otherwise pass 10,5 as a price of 10.
+    is_named = bool(headers) and _filled_width(headers[-1]) > 1 and any(map(role_of, headers[-1]))
+    if is_named and (named := max(map(len, headers))) < _filled_width(data[0]):
+        raise too_many_cells(f"{label}, line {start + 1}", len(data[0]), named)
     width = max(cells, _filled_width(headers[-1]) if headers else 0)
     return Body(start, cells, [(row + [""] * width)[:width] for row in headers], width)
 
@@ -60,7 +59,7 @@ def find_body(label: str, rows: list[list[str]]) -> Body:
 def too_many_cells(place: str, cells: int, expected: int) -> InputError:
     return InputError(
         f"{place} has {cells} cells where the table has {expected} columns. A number or name that "
-        f"contains the separator needs quotes; otherwise correct the line, or pass "
+        f"contains the separator needs quotes; otherwise correct the line or the header, or pass "
         f"{option('skip_bad_rows', True)}."
     )
 
@@ -81,7 +80,7 @@ def _first_data_row(label: str, rows: list[list[str]], kinds: list[list[str]]) -
     """Return the row, and the column by which rows of data are known: the date if there is one."""
     numeric = [row for row in kinds if "number" in row]
     filled = [row for row in rows if any(row)]
-    if not numeric and len(filled) == 1 and any(map(role_of, filled[0])):
+    if not numeric and filled and any(role_of(cell) == "time" for cell in filled[-1]):
         raise NoRows(f"{label} has a header but no rows of data.")
     if not numeric:
         raise InputError(
@@ -105,9 +104,9 @@ def _first_data_row(label: str, rows: list[list[str]], kinds: list[list[str]]) -
     start = next((at for at, row in enumerate(kinds) if is_data(row)), None)
     if start is None:
         start, key = kinds.index(numeric[0]), numeric[0].index("number")
-    if len(rows[start]) > 1 and rows[start] == list(map(str, range(len(rows[start])))):
-        if any("number" in row for row in kinds[start + 1 :]) and start == 0:
-            return 1, key  # pandas numbers the columns that have no names
+    is_numbering = len(rows[0]) > 1 and rows[0] == list(map(str, range(len(rows[0]))))
+    if start == 0 and is_numbering and len(numeric) > 1:
+        return kinds.index(numeric[1], 1), key  # pandas numbers the columns that have no names
     while start and _belongs_to_data(rows, kinds, start - 1, key):
         start -= 1
     return start, key
@@ -122,10 +121,13 @@ def _belongs_to_data(rows: list[list[str]], kinds: list[list[str]], at: int, key
     if role_of(cell) == "time":
         return False
     is_under_header = bool(above) and key < len(above[-1]) and role_of(above[-1][key]) == "time"
-    if kind_of(cell) in ("stamp", "number"):
-        return bool(above) and len(rows[at]) > 1
-    is_mostly_numbers = 2 * kinds[at].count("number") >= len(kinds[at]) - kinds[at].count("missing")
-    return is_mostly_numbers and len(rows[at]) > 1 and (is_under_header or has_digit(cell[:1]))
+    numbers = kinds[at].count("number")
+    if kind_of(cell) in ("stamp", "number") and above:
+        return len(rows[at]) > 1
+    if is_under_header:
+        return numbers > 0
+    is_mostly_numbers = 2 * numbers >= len(kinds[at]) - kinds[at].count("missing")
+    return is_mostly_numbers and len(rows[at]) > 1 and has_digit(cell[:1])
 
 
 def _lacks_first_name(header: list[str], data: list[list[str]], cells: int, key: int) -> bool:

@@ -19,7 +19,7 @@ from .source import open_prices
 from .stamps import DAY, SECOND
 
 _SPLITS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100])
-_NEAR_SPLIT = 0.06  # in logs: the day's own move comes on top of the split
+_NEAR_SPLIT = 0.1  # in logs: the day's own move comes on top of the split
 _JUMP = np.log(1.4)
 _STALE_BARS, _STALE_TIME = 5, 3600 * SECOND
 _ROWS_SHOWN = 30
@@ -102,14 +102,14 @@ class _Watch:
         self._stale(times, close, close != previous)
         self._jumps(rows, previous)
         self._impossible(rows)
-        self.moments += np.count_nonzero(np.diff(moments, prepend=self.last_moment))
+        self.moments += int(np.count_nonzero(np.diff(moments, prepend=self.last_moment)))
         self.prices += len(rows)
         self.last, self.last_moment = (int(times[-1]), float(close[-1])), int(moments[-1])
 
     def note(self, kind: str, count: int, size: float, time: int, detail: str) -> None:
-        earlier, *worst = self.found.get(kind, (0, -np.inf, 0, ""))
-        worst = [size, time, detail] if size > worst[0] else worst
-        self.found[kind] = (earlier + int(count), *worst)  # type: ignore[assignment]
+        earlier = self.found.get(kind, (0, -np.inf, 0, ""))
+        worst = (size, time, detail) if size > earlier[1] else earlier[1:]
+        self.found[kind] = (earlier[0] + int(count), *worst)
 
     def _gaps(self, starts: np.ndarray, steps: np.ndarray) -> None:
         if not self._usual_step and (steps > 0).any():
@@ -151,8 +151,10 @@ class _Watch:
             size, kind = abs(moves[row]), "jump"
             detail = f"{previous[row]:.8g} to {rows.close[row]:.8g}"
             factor = _SPLITS[np.abs(np.log(_SPLITS) - size).argmin()]
-            if abs(np.log(factor) - size) < _NEAR_SPLIT * (0.4 if factor < 2 else 1):
-                ratio = f"{factor:g}-for-1" if moves[row] < 0 else f"1-for-{factor:g}"
+            is_reverse = moves[row] > 0
+            slack = _NEAR_SPLIT if factor >= 2 else 0 if is_reverse else _NEAR_SPLIT / 4
+            if abs(np.log(factor) - size) < slack:
+                ratio = f"1-for-{factor:g}" if is_reverse else f"{factor:g}-for-1"
                 kind, detail = "unadjusted split?", f"{detail}, like {ratio}"
             self.note(kind, 1, size, ticks(rows)[row], detail)
 

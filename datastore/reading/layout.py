@@ -2,24 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...engine.errors import InputError
 from . import roles
 from .cells import trimmed
 from .clock import Clock
-from .columns import Column, find_column, find_decimal, listed
+from .columns import Column, find_column, listed
+from .decimals import find_decimal
 from .files import File
 from .options import ReadOptions, option
 from .table import Table
 from .timing import Timing
-from .vocabulary import PRICE_ROLES, could_be_ticker, meaning
+from .vocabulary import PRICE_ROLES, could_be_ticker, hints_at_symbols
 
 RAW = "raw"  # the unadjusted close, by which open, high and low are scaled
 ACTIONS = ("dividend", "split")
 _SAYS_NOTHING = ("", "0", "value", "values", "wert", "valeur", "valor", "valore", "obs_value")
+_CODE_WORDS = ("symbol", "ticker", "id", "code", "permno", "cusip", "sedol", "wkn", "代码")
 _SIDES = {"buy", "sell", "b", "s", "bid", "ask", "true", "false"}
 
 Assets = dict[str, dict[str, Column]]  # each symbol's column for each field; "" if it has no name
@@ -72,7 +77,7 @@ class Survey:
         first = next(iter(assets.values()))
         if symbols is None and len(assets) == 1 and self.options.symbol_column is None:
             labels = [c for c in self.others if c.kind == "text" or (c.is_whole and c not in used)]
-            roles.refuse_mixed_assets(self.label, used[0], labels[:20])
+            roles.refuse_mixed_assets(self.label, used[0], labels[:20], self._times)
         kind = self._kind(first, symbols)
         self._refuse_scaled(used[0], kind)
         self._note_unused(used, symbols)
@@ -87,17 +92,18 @@ class Survey:
                 for symbol, fields in assets.items()
             },
             names={column.position: column.name for column in self.columns},
-            decimal=find_decimal(self.table, used, self._numeric_beside(used), self.options),
+            decimal=find_decimal(self.table, used, self.columns, self.options),
             symbol_column=None if symbols is None else symbols.position,
-            sampled_symbols=frozenset(_labels(symbols) if symbols else ()),
+            sampled_symbols=frozenset(_labels(symbols, ~np.isnat(self._times)) if symbols else ()),
             is_bars=kind == "bars" or is_close or (self.clock.is_daily and not is_amounts),
             has_adjusted=self.has_adjusted,
             notes=tuple(dict.fromkeys(self.notes)),
         )
 
-    def _numeric_beside(self, used: list[Column]) -> list[Column]:
-        taken = set(used)
-        return [column for column in self.others if column not in taken and column.kind == "number"]
+    @cached_property
+    def _times(self) -> np.ndarray:
+        samples = {column.position: column.sample for column in self.columns}
+        return self.clock.read(samples, len(self.columns[0].sample))
 
     def _kind(self, fields: dict[str, Column], symbols: Column | None) -> str:
         if "bid" in fields:
@@ -116,6 +122,7 @@ class Survey:
             is_none = given.lower() == "none"
             return None if is_none else find_column(self.label, self.others, "symbol_column", given)
         named = [column for column in self.others if _may_name_symbols(column)]
+        named = named or [c for c in self.others if c.kind == "text" and hints_at_symbols(c.name)]
         if named:
             return min(named, key=lambda column: column.rank)
         numbers = [column for column in self.others if column.kind == "number"]
@@ -123,12 +130,10 @@ class Survey:
         words = [
             column for column in words if not {cell.lower() for cell in column.cells} <= _SIDES
         ]
-        if words and self.clock.is_daily:
-            samples = {column.position: column.sample for column in self.columns}
-            times = self.clock.read(samples, len(words[0].sample))
-            if found := next((c for c in words if roles.explains_repeats(c, times)), None):
-                self.notes.append(f"Symbols are from {found.title} (symbol_column=).")
-                return found
+        for column in words if self.clock.is_daily else ():
+            if roles.explains_repeats(column, self._times):
+                self.notes.append(f"Symbols are from {column.title} (symbol_column=).")
+                return column
         if words and not words[0].name and words[0].position < numbers[0].position:
             return words[0] if len(_labels(words[0])) <= len(words[0].sample) / 2 else None
         return None
@@ -164,8 +169,8 @@ class Survey:
             self._refuse_unreadable_price(values)
             return {"": self._fields(values)}
         if not any(column.name for column in values) and len(values) > 1:
-            return {"": self._unnamed_bars(values)}
-        prices = [column for column in values if not _is_companion(column)] or values
+            return {"": self._unnamed_fields(values)}
+        prices = values if self.as_series and symbols is None else _without_companions(values)
         self._refuse_unreadable_price(prices)
         if symbols is None or (len(prices) > 1 and len(_labels(symbols)) == 1):
             return self._wide(prices)
@@ -204,7 +209,7 @@ class Survey:
         filled = {role: column for role, column in found.items() if len(column.present)}
         prices = filled if filled.keys() & {*PRICE_ROLES, "bid", "ask"} else found
         close = prices.get("close") or prices.get("price")
-        bar = {role: prices[role] for role in ("open", "high", "low") if role in prices}
+        bar = {role: column for role, column in prices.items() if role in ("open", "high", "low")}
         is_quoted = "bid" in prices and "ask" in prices and "adjusted" not in prices
         if is_quoted and not (close and (bar or self.clock.is_daily or close.role == "close")):
             return {"bid": prices["bid"], "ask": prices["ask"]}
@@ -232,7 +237,10 @@ class Survey:
         self.has_adjusted = True
         return {"close": adjusted, **({RAW: close, **bar} if bar and close else {})}
 
-    def _unnamed_bars(self, values: list[Column]) -> dict[str, Column]:
+    def _unnamed_fields(self, values: list[Column]) -> dict[str, Column]:
+        if not self.clock.is_daily and (quotes := roles.quotes_by_shape(values)):
+            self._note_unnamed("quotes", quotes)
+            return quotes
         bars = roles.bars_by_shape(values)
         if (
             bars is None
@@ -240,9 +248,12 @@ class Survey:
             or any(roles.may_be_adjusted(column, bars["close"]) for column in values[4:6])
         ):
             raise roles.unnamed(self.label, values)
-        places = ", ".join(f"{role} {column.position + 1}" for role, column in bars.items())
-        self.notes.append(f"The columns have no names and were read as bars: {places}.")
+        self._note_unnamed("bars", bars)
         return {"close": bars.pop("close"), **bars}
+
+    def _note_unnamed(self, kind: str, fields: dict[str, Column]) -> None:
+        places = ", ".join(f"{role} {column.position + 1}" for role, column in fields.items())
+        self.notes.append(f"The columns have no names and were read as {kind}: {places}.")
 
     def _wide(self, columns: list[Column]) -> Assets:
         if len(columns) == 1 and columns[0].name.lower() in _SAYS_NOTHING and not self.as_series:
@@ -302,30 +313,38 @@ class Survey:
         spare = [
             c for c in self.others if c.position not in taken and c.name and c.kind != "missing"
         ]
-        expected = ("size", "other", "counter", "time", "other time", "symbol", *ACTIONS)
+        expected = ["counter", "time", "other time", "symbol", *ACTIONS]
+        expected += ("size", "other") if used[0].role else ()
         is_expected = self.has_adjusted or self.options.price_column is not None
         spare = [c for c in spare if c.role not in expected and not (is_expected and c.role)]
         if spare and self.options.price_column is None and not any(c.owner for c in used):
             self.notes.append(f"Columns not used: {listed(spare)}.")
 
 
-def _labels(column: Column) -> set[str]:
-    return set(symbol_text(column.sample.unique()).to_pylist()) - {""}
+def _labels(column: Column, rows: np.ndarray | None = None) -> set[str]:
+    text = symbol_text(column.sample)
+    return set((text if rows is None else text.filter(rows)).unique().to_pylist()) - {""}
 
 
 def symbol_text(column: pa.Array) -> pa.Array:
-    """Return symbols as text; numeric ones, which Arrow writes as 10107 even from floats."""
+    """Return symbols as text, with accents and wide letters in one form."""
     try:
-        return trimmed(column)
+        text = trimmed(column)
     except pa.ArrowException:
         raise InputError(f"A column of {column.type} values cannot name symbols.") from None
+    if pc.all(pc.string_is_ascii(text)).as_py():
+        return text
+    return pa.array([normalize("NFKC", symbol) for symbol in text.to_pylist()], pa.string())
 
 
 def _may_name_symbols(column: Column) -> bool:
     if column.role != "symbol" or column.kind in ("missing", "other"):
         return False
-    is_code = column.rank < meaning("name")[1] and column.kind == "number" and column.is_whole
-    return column.kind != "number" or (is_code and len(_labels(column)) <= len(column.sample) / 2)
+    if column.kind != "number":
+        return True
+    # Numbers under "stock" or "fund" are prices.
+    is_code = column.name.lower().endswith(_CODE_WORDS) and column.is_whole
+    return is_code and len(_labels(column)) <= max(len(column.sample) / 2, 1)
 
 
 def _is_bookkeeping(column: Column, first_time: int) -> bool:
@@ -338,7 +357,10 @@ def _is_bookkeeping(column: Column, first_time: int) -> bool:
     return column.is_whole and (column.position < first_time or bool(is_counting and column.name))
 
 
-def _is_companion(column: Column) -> bool:
-    """Spot a volume or a change beside a price, without losing the tickers VOL and SIZE."""
-    is_ticker = could_be_ticker(column.name) and column.name.isupper()
-    return column.role in ("size", "other") and not is_ticker
+def _without_companions(columns: list[Column]) -> list[Column]:
+    """Leave out the volume or change beside a price, but not a portfolio called "size"."""
+    is_ticker = {c: could_be_ticker(c.name) and c.name.isupper() for c in columns}
+    rest = [c for c in columns if c.role not in ("size", "other") or is_ticker[c]]
+    if len(rest) == 1:
+        return rest
+    return [column for column in columns if column.name.lower() != "volume"] or columns

@@ -11,6 +11,8 @@ NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 EPOCH = "epoch"  # of any unit, told value by value from its size
 _EPOCH_SECONDS = (10**8, 9 * 10**9)  # 1973 to 2255
 _SERIAL_OF_1970 = 25_569
+# An exponent with few digits before it is a spreadsheet's rounding, and no time at all.
+_FRACTIONAL = r"^-?[0-9]*[.,]([0-9]+|[0-9]{9,}[eE]\+[01][0-9])$"
 _PACKED = {4: "yyyy", 6: "yyyymm", 8: "yyyymmdd", 10: "yyyymmddhh", 12: "yyyymmddhhmm"}
 _PACKED |= {14: "yyyymmddhhmmss", 17: "yyyymmddhhmmssfff"}
 
@@ -18,9 +20,13 @@ _PACKED |= {14: "yyyymmddhhmmss", 17: "yyyymmddhhmmssfff"}
 def read_numerals(column: pa.Array) -> np.ndarray:
     """Return int64 (`NO_TIME` if absent) where that is exact, else float64 (NaN if absent)."""
     if is_text(column):
-        text = pc.replace_substring_regex(trimmed(column), r"[.,]0*$", "")
+        text = trimmed(column)
+        is_grouped = pc.match_substring_regex(text, r"^[0-9]{1,3}([., '][0-9]{3}){2,}$")
+        if pc.any(is_grouped).as_py():
+            text = pc.if_else(is_grouped, pc.replace_substring_regex(text, r"[., ']", ""), text)
+        text = pc.replace_substring_regex(text, r"[.,]0*$", "")
         is_whole = pc.match_substring_regex(text, r"^-?([0-9]{1,18}|[1-8][0-9]{18})$")
-        has_fraction = pc.match_substring_regex(text, r"^-?[0-9]*[.,][0-9]+$")
+        has_fraction = pc.match_substring_regex(text, _FRACTIONAL)
         if pc.any(has_fraction).as_py():
             text = pc.if_else(pc.or_(is_whole, has_fraction), text, None)
             return read_numbers(pc.replace_substring(text, ",", "."), ".")[0]
@@ -35,7 +41,7 @@ def is_present(values: np.ndarray) -> np.ndarray:
     return values != NO_TIME if values.dtype.kind == "i" else np.isfinite(values)
 
 
-def date_style(values: np.ndarray, name: str) -> str | None:
+def date_style(values: np.ndarray, *, may_be_serial: bool) -> str | None:
     """Name the style of numeric dates, or return None if they do not look like dates."""
     values = values[is_present(values)]
     if not len(values):
@@ -55,7 +61,7 @@ def date_style(values: np.ndarray, name: str) -> str | None:
         return next(
             (u for u, n in NANOSECONDS.items() if largest * n < _EPOCH_SECONDS[1] * 1e9), None
         )
-    if name and 3_000 < values.min() <= largest < 73_000:
+    if may_be_serial and 3_000 < values.min() <= largest < 73_000:
         return "excel"
     return None
 

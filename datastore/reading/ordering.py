@@ -78,7 +78,7 @@ def _steps_back(chunk: Chunk) -> int:
 
 
 def _are_sorted(chunks: Sequence[Chunk]) -> bool:
-    joins = all(first.times[-1] <= second.times[0] for first, second in pairwise(chunks))
+    joins = all(bool(first.times[-1] <= second.times[0]) for first, second in pairwise(chunks))
     return joins and not any(map(_steps_back, chunks))
 
 
@@ -90,7 +90,7 @@ def _are_far_from_sorted(chunks: Sequence[Chunk]) -> bool:
 
 
 def _is_newest_first(chunk: Chunk) -> bool:
-    return _steps_back(chunk) > np.count_nonzero(ticks(chunk)[1:] > ticks(chunk)[:-1])
+    return _steps_back(chunk) > int(np.count_nonzero(ticks(chunk)[1:] > ticks(chunk)[:-1]))
 
 
 def _sorted(chunk: Chunk, tally: Tally, *, reverse: bool | None = None) -> Chunk:

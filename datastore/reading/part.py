@@ -152,6 +152,14 @@ class Part:
 
     @cached_property
     def listed_symbols(self) -> list[str]:
+        if not self.table.is_typed:  # most files hold no surprise, and their times can stay unread
+            position = self.layout.symbol_column or 0
+            batches = self.table.batches({position: CODED}, BATCH_CELLS, Tally())
+            names = {
+                n for batch in batches for n in symbols_and_indices(batch.columns[position])[0]
+            }
+            if names - {""} == self.layout.sampled_symbols:
+                return sorted(self.layout.sampled_symbols)
         return sorted({symbol for found in self.scan_symbols() for symbol in found})
 
     def scan_symbols(self) -> Iterator[set[str]]:

@@ -2,41 +2,65 @@
 
 import sys
 import threading
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager, suppress
 from queue import Empty, Queue
+from typing import Generic, TypeVar
 
-from ...engine.chunk import Chunk
+Item = TypeVar("Item")
+_ITEMS_AHEAD = 3
 
-_CHUNKS_AHEAD = 2
 
+class _Producer(Generic[Item]):
+    """A generator that runs in its own thread, a few items ahead of whoever takes them."""
 
-def read_ahead(chunks: Generator[Chunk, None, None]) -> Iterator[Chunk]:
-    queue: Queue[Chunk | BaseException | None] = Queue(_CHUNKS_AHEAD)
-    is_abandoned = threading.Event()
+    def __init__(self, items: Generator[Item, None, None]) -> None:
+        self._queue: Queue[Item | BaseException | None] = Queue(_ITEMS_AHEAD)
+        self._is_abandoned = threading.Event()
+        self._thread = threading.Thread(None, self._run, "crossings-reader", [items], daemon=True)
+        self._thread.start()
 
-    def produce() -> None:
+    def _run(self, items: Generator[Item, None, None]) -> None:
         try:
-            with closing(chunks):
-                for chunk in chunks:
-                    queue.put(chunk)
-                    if is_abandoned.is_set():
+            with closing(items):
+                for item in items:
+                    self._queue.put(item)
+                    if self._is_abandoned.is_set():
                         return
-            queue.put(None)
+            self._queue.put(None)
         except BaseException as error:
-            queue.put(error)
+            self._queue.put(error)
 
-    threading.Thread(target=produce, name="crossings-reader", daemon=True).start()
-    try:
-        while (item := queue.get()) is not None:
+    def __iter__(self) -> Iterator[Item]:
+        while (item := self._queue.get()) is not None:
             if isinstance(item, BaseException):
                 raise item
             yield item
-    finally:
-        is_abandoned.set()
-        with suppress(Empty):  # makes room for the last thing that the thread puts
+
+    def stop(self) -> None:
+        self._is_abandoned.set()
+        with suppress(Empty):  # makes room for the last things that the thread puts
             while True:
-                queue.get_nowait()
+                self._queue.get_nowait()
+        # A thread still inside pyarrow when Python exits can abort the process.
+        if self._thread is not threading.current_thread() and not sys.is_finalizing():
+            self._thread.join()
+
+
+def read_ahead(stages: Iterable[Generator[Item, None, None]]) -> Generator[Item, None, None]:
+    """Chain generators, running the current one and the next in threads of their own."""
+    running: list[_Producer[Item]] = []
+    try:
+        for stage in stages:
+            running.append(_Producer(stage))
+            if len(running) > 1:
+                yield from running[0]
+                running.pop(0)
+        for producer in running:
+            yield from producer
+    finally:
+        for producer in running:
+            producer.stop()
 
 
 @contextmanager

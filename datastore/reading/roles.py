@@ -9,12 +9,12 @@ import pandas as pd
 
 from ...engine.errors import InputError
 from .cells import flags, trimmed
-from .columnar import header_rows
 from .columns import Column, listed
 from .options import option
 from .vocabulary import FIELD_ROLES, PRICE_ROLES, could_be_ticker, role_of
 
 _LETTERS = {"o": "open", "h": "high", "l": "low", "c": "close", "v": "volume"}
+_MOST_FIELDS = 40
 _QUOTED_ROLES = (*PRICE_ROLES, "bid", "ask")
 
 
@@ -22,9 +22,14 @@ def names_fields(names: Sequence[str]) -> bool:
     """Tell the fields of one asset (Open, Close, ...) from a column per symbol."""
     roles = [role_of(name) for name in names]
     prices = [name for name, role in zip(names, roles, strict=True) if role in _QUOTED_ROLES]
-    if {"open", "high", "low"} <= set(roles) or not all(map(could_be_ticker, prices)):
+    if not all(map(could_be_ticker, prices)):
         return True
-    return bool(prices) and 2 * sum(map(bool, roles)) > len(roles)
+    if len(names) > _MOST_FIELDS:
+        return False
+    if {"open", "high", "low"} <= set(roles) or {"bid", "ask"} <= set(roles):
+        return True
+    has_tickers = any(name.isupper() and role_of(name) in ("", "time") for name in names)
+    return bool(prices) and not (has_tickers and all(name.isupper() for name in prices))
 
 
 def looks_like_fields(frame: pd.DataFrame) -> bool:
@@ -41,12 +46,14 @@ def looks_like_fields(frame: pd.DataFrame) -> bool:
     """
     if frame.columns.nlevels > 1:
         return True
-    names = header_rows(frame.columns.tolist())[0]
-    roles = {role_of(name) for name in names if not could_be_ticker(name)}
+    names = [str(name) for name in frame.columns.tolist()]
     if len(names) == 1:
         return False
-    is_split = any(owner for owner, _ in split_names(names))
-    return bool(roles & {"symbol", "size"}) or is_split or names_fields(spell_out(names))
+    for at, name in enumerate(names):
+        is_label = role_of(name) == "symbol" and frame.dtypes.iloc[at].kind != "f"
+        if is_label or name.lower() == "volume":
+            return True
+    return any(owner for owner, _ in split_names(names)) or names_fields(spell_out(names))
 
 
 def spell_out(names: Sequence[str]) -> list[str]:
@@ -117,13 +124,27 @@ def bars_by_shape(columns: Sequence[Column]) -> dict[str, Column] | None:
         return None
     first, last = (at for at in range(4) if at not in (high, low))
     moves = values[:, last] - values[:, first]
+    is_narrow = np.median(values[:, high] / values[:, low]) < 1.05
     # Four assets at different levels also keep their order, but never overlap or swap places.
-    if values[:, high].min() > values[:, low].max() or (
+    if (values[:, high].min() > values[:, low].max() and not is_narrow) or (
         len(moves) > 20 and moves.min() * moves.max() > 0
     ):
         return None
     places = {"open": first, "high": high, "low": low, "close": last}
     return {role: columns[at] for role, at in places.items()}
+
+
+def quotes_by_shape(columns: Sequence[Column]) -> dict[str, Column] | None:
+    """Recognise two unnamed columns as quotes: one is always a hair above the other."""
+    first, second = columns[:2]
+    with np.errstate(all="ignore"):
+        gaps = [np.log(column.numbers / first.numbers) for column in columns[1:]]
+    if any((np.abs(gap) < 0.05).mean() > 0.5 for gap in gaps[1:]):
+        return None  # a third price leaves it open which two are the quote
+    for bid, ask, spreads in [(first, second, gaps[0]), (second, first, -gaps[0])]:
+        if ((spreads >= 0) & (spreads < 0.003)).mean() > 0.95:
+            return {"bid": bid, "ask": ask}
+    return None
 
 
 def opens_follow_closes(bars: dict[str, Column], *, newest_first: bool) -> bool:
@@ -153,7 +174,9 @@ def explains_repeats(column: Column, times: np.ndarray) -> bool:
     return dates < 0.8 * len(times) and pairs > 0.98 * len(times) and codes.max() < len(times) / 2
 
 
-def refuse_mixed_assets(label: str, price: Column, labels: Sequence[Column]) -> None:
+def refuse_mixed_assets(
+    label: str, price: Column, labels: Sequence[Column], times: np.ndarray
+) -> None:
     """Refuse prices that leap whenever some other column changes: it must name their assets."""
     with np.errstate(all="ignore"):
         leaps = np.abs(np.diff(np.log(price.numbers)))
@@ -167,13 +190,14 @@ def refuse_mixed_assets(label: str, price: Column, labels: Sequence[Column]) -> 
         with np.errstate(all="ignore"):
             own = np.abs(np.diff(np.log(price.numbers[order])))[np.diff(codes[order]) == 0]
         own = own[np.isfinite(own)]
-        if changes.sum() > 2 and 2 * len(own) > len(codes):
-            if np.median(leaps[changes]) > max(0.02, 10 * np.quantile(own, 0.75)):
-                raise InputError(
-                    f"{label}: the price leaps whenever {column.title} changes, as if it named "
-                    f"the asset. Pass {option('symbol_column', column.name or column.position + 1)}"
-                    ", or symbol_column='none'."
-                )
+        restarts = (changes & (times[1:] < times[:-1])).any() and times[0] < times[1:4].max()
+        is_judged = (changes.sum() > 2 or restarts) and 2 * len(own) > len(codes)
+        if is_judged and np.median(leaps[changes]) > max(0.02, 10 * np.quantile(own, 0.75)):
+            choose = option("symbol_column", column.name or column.position + 1)
+            raise InputError(
+                f"{label}: the price leaps whenever {column.title} changes, as if it named the "
+                f"asset. Pass {choose}, or symbol_column='none'."
+            )
 
 
 def side_by_side(columns: Sequence[Column]) -> list[list[Column]]:

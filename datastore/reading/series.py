@@ -9,7 +9,8 @@ import pandas as pd
 from ...engine.errors import InputError
 from .catalogue import Catalogue, find_origins
 from .cells import read_numbers, trimmed
-from .columns import Column, describe_columns, find_column, find_decimal, listed
+from .columns import Column, describe_columns, find_column, listed
+from .decimals import find_decimal
 from .options import ReadOptions, option
 from .source import StreamedPrices
 from .table import BATCH_CELLS, Table

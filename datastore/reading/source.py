@@ -15,6 +15,7 @@ from ...engine.chunk import FIELDS, Chunk, join_chunks
 from ...engine.errors import InputError
 from ...engine.prices import Prices
 from .catalogue import Catalogue, find_origins
+from .files import absolute
 from .options import ReadOptions
 from .part import Origin, Part
 from .prefetch import progress_bar, read_ahead
@@ -89,13 +90,13 @@ class StreamedPrices:
 
     def only(self, files: Iterable[str | os.PathLike[str]]) -> "StreamedPrices":
         """Return the rows of some of the `files`. A symbol that they lack is then no error."""
-        paths = set(map(Path, files))
+        paths = set(map(absolute, files))
         kept = [origin for origin in self.origins if origin.file and origin.file.path in paths]
         return replace(self, origins=kept, _tallies=[])
 
     def span(self, file: str | os.PathLike[str]) -> tuple[int, int] | None:
         """Return a file's first and last time in nanoseconds, if its footer states them."""
-        origins = self._origins_by_path[Path(file)]
+        origins = self._origins_by_path[absolute(file)]
         if not all(origin.file and origin.file.magic().startswith(b"PAR1") for origin in origins):
             return None
         spans = [part.span for part in self.catalogue.parts(origins)]
@@ -105,7 +106,8 @@ class StreamedPrices:
         self, symbols: Sequence[str] | None = None, fields: Collection[str] = FIELDS
     ) -> Iterator[Chunk]:
         """Yield the prices in time order, as the engine takes them."""
-        return self._chunks(symbols, fields, in_memory=False)
+        is_in_memory = all(origin.file is None for origin in self.origins)
+        return self._chunks(symbols, fields, in_memory=is_in_memory)
 
     def _chunks(
         self, symbols: Sequence[str] | None, fields: Collection[str], *, in_memory: bool
@@ -118,7 +120,7 @@ class StreamedPrices:
         files = [part.origin.file for part in parts if part.origin.file]
         size = sum(file.size() for file in files)
         is_large = size > _WORTH_A_THREAD and not in_memory
-        chunks = read_ahead(reading.chunks(fields)) if is_large else reading.chunks(fields)
+        chunks = read_ahead([reading.chunks(fields)]) if is_large else reading.chunks(fields)
         if self.progress and is_large:
             total = size if all(file.is_plain() for file in files) else None
             with progress_bar(self.label, total) as show:

@@ -60,7 +60,7 @@ _WEEKDAY = r"[^\W\d_]{2,10}\.?,? "
 _SPELLINGS = (
     *_DATES,
     *(
-        rf"{day}(?:t|[ _,;:-]+| at ){clock}{_ZONE}"
+        rf"{day}(?:[td]|[ _,;:-]+| at ){clock}{_ZONE}"
         for clock in (_CLOCK, _PACKED_CLOCK, _DOTTED_CLOCK)
         for day in _DATES
     ),

@@ -63,7 +63,8 @@ class Pass:
         self.tally = Tally()
         self.tally.note(*(note for part in parts for note in part.layout.notes))
         self.tally.note(*catalogue.zone_notes(parts))
-        self.tally.count("Files with no rows", len(empty := catalogue.empty_files()), *empty[:1])
+        empty = catalogue.empty_files()
+        self.tally.count("Files with no rows", len(empty), *empty[:1])
         if len(parts) == 1:
             chunks = self._ordered(parts[0], fields)
         else:

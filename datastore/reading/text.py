@@ -83,7 +83,8 @@ class TextTable(Table):
         return line
 
     def _head(self, stream: IO[bytes]) -> bytes:
-        lines, size = [], 0
+        lines: list[bytes] = []
+        size = 0
         while len(lines) < _HEAD_LINES and size < LONGEST_LINE and (line := self._line(stream)):
             lines.append(line)
             size += len(line)
@@ -202,9 +203,9 @@ class TextTable(Table):
 
     def _problem(self, row: list[str], line: int) -> InputError | None:
         width = self._body.width
-        if len(row) > width and any(map(trim, row[width:])):
-            if any(kind_of(trim(cell)) in ("number", "stamp") for cell in row[: width + 1]):
-                return too_many_cells(self.place(line), len(row), width)
+        is_long = len(row) > width and any(map(trim, row[width:]))
+        if is_long and any(kind_of(trim(cell)) in ("number", "stamp") for cell in row[: width + 1]):
+            return too_many_cells(self.place(line), len(row), width)
         for cell in row:
             if "\n" in cell and cell.count(self._dialect.separator) >= max(width - 1, 1):
                 return InputError(

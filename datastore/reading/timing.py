@@ -14,6 +14,7 @@ from ...engine.errors import InputError
 from .cells import is_text
 from .clock import PARTS, PATTERN, SPELLED, Clock, nanoseconds
 from .columns import Column, find_column, listed
+from .date_order import find_date_order
 from .files import File
 from .numerals import EPOCH, NANOSECONDS, clock_style, date_style, is_present, read_numerals
 from .options import ReadOptions, option
@@ -27,15 +28,10 @@ _PART_NAMES = (
     ("month", "mm", "monat", "mois", "mes", "mese", "maand"),
     ("day", "dd", "tag", "jour", "dia", "giorno", "dag"),
 )
-_ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class NoTimes(InputError):
     """A table has no dates, which a plain series may do without."""
-
-
-class AmbiguousDates(InputError):
-    """Days and months cannot be told apart, though a sister file may settle it."""
 
 
 class Timing:
@@ -89,6 +85,7 @@ class Timing:
         options = self.options
         is_first = column.position == self.columns[0].position
         is_named = column.role in ("time", "other time")
+        is_named |= not column.role and bool({"time", "timestamp"} & set(words_in(column.name)))
         if options.date_format is not None and column.kind not in ("clock", "other", "missing"):
             clock = Clock((column.position,), PATTERN, options.date_format)
             return bool((clock.stamps(self._samples, self._rows).wall != NO_TIME).mean() > 0.5)
@@ -104,7 +101,7 @@ class Timing:
         steps = np.diff(column.present)
         is_ordered = max((steps >= 0).mean(), (steps <= 0).mean()) > 0.9 if len(steps) else True
         is_year = style == "yyyy" and (np.abs(steps) == 1).all()
-        is_sure = style not in (None, "yyyy", "excel") and len(self.columns) > 1
+        is_sure = style not in (None, "yyyy") and len(self.columns) > 1
         if is_sure and column.name and not is_named and not options.time_unit:
             is_sure = str(style).startswith("yyyy") or (style == EPOCH and column.present[0] > 1e11)
         has_stamps = any(other.kind == "stamp" for other in self.columns)
@@ -112,8 +109,8 @@ class Timing:
 
     def _numeral_style(self, column: Column) -> str | None:
         values, options = read_numerals(column.sample), self.options
-        is_date = bool({"date", "dates", "datum", "fecha", "data"} & set(words_in(column.name)))
-        style = date_style(values, column.name if is_date or "date" in plain(column.name) else "")
+        is_date = _says_date(column)
+        style = date_style(values, may_be_serial=is_date)
         if options.date_order and style not in ("yyyymmdd", EPOCH) and is_date:
             return options.date_order
         is_packed = (style or "").startswith("yyyymmdd")
@@ -133,7 +130,8 @@ class Timing:
             return column.kind == "clock" and column.role != "other time"
         if column.name:
             is_part = any(plain(column.name) in (*names, "quarter") for names in _PART_NAMES)
-            return column.role == "time" and not is_part and (len(column.name) > 2 or not dates)
+            is_stray = bool(dates) and (len(column.name) <= 2 or _is_rounded(column))
+            return column.role == "time" and not is_part and not is_stray
         if not dates:
             return column.position == 0 and len(self.columns) > 1 and not self.table.headers
         is_repeated = len(dates[0].sample.unique()) < self._rows / 2
@@ -163,10 +161,8 @@ class Timing:
 
     def _no_dates(self, time_of_day: Column | None, in_name: str | None) -> InputError:
         label = self.table.label
-        if time_of_day is None or re.search("date|datum|fecha", plain(time_of_day.name)):
-            named = [
-                column for column in self.columns if column.role == "time" and column.kind == "text"
-            ]
+        named = [c for c in self.columns if c.role == "time" and c.kind in ("text", "number")]
+        if time_of_day is None or _says_date(time_of_day) or _is_rounded(time_of_day):
             if named:
                 return self._unreadable(named[0])
             return NoTimes(
@@ -182,12 +178,12 @@ class Timing:
 
     def _unreadable(self, column: Column) -> InputError:
         example = (column.cells or column.sample[:1].to_pylist())[0]
-        if re.fullmatch(r"\d[.,]?\d*E\+\d+", str(example), re.IGNORECASE):
+        if _is_rounded(column):
             return InputError(
                 f"{self.table.label}: a spreadsheet has rounded the times in {column.title} to "
                 f"{example!r}. Use the file as it was downloaded."
             )
-        return InputError(
+        return (NoTimes if column.kind == "number" else InputError)(
             f"{self.table.label}: {column.title} holds {example!r}, which is not a date in a known "
             f"spelling. Pass {option('date_format', '%d/%m/%Y')}, date_order=, time_unit= or "
             "time_column=."
@@ -204,7 +200,9 @@ class Timing:
         if self.options.date_format is not None:
             return Clock(positions, PATTERN, self.options.date_format)
         if column.kind != "number":
-            return Clock(positions, SPELLED, self._order(column), _iso_type(column))
+            order, notes = find_date_order(self.table, column, self.options.date_order)
+            self.notes += notes
+            return Clock(positions, SPELLED, order, _iso_type(column))
         style = self._numeral_style(column)
         if style is None:
             raise self._unreadable(column)
@@ -220,62 +218,6 @@ class Timing:
 
     def _whole(self, positions: Sequence[int]) -> Iterator[Mapping[int, pa.Array]]:
         return chain([self._samples], self.table.scan(positions))
-
-    def _order(self, column: Column) -> str | None:
-        """Settle day against month by a date that allows only one order."""
-        shapes = [shape for shape in map(shape_of, column.cells) if shape]
-        if any(shape.has_short_year for shape in shapes):
-            self.notes.append("Two-digit years were read as the latest that are not in the future.")
-        open_shapes = [shape for shape in shapes if shape.needs_order]
-        if self.options.date_order is not None or not open_shapes:
-            return self.options.date_order
-        self._refuse_half_converted(column)
-        for batch in self._whole([column.position]):
-            text = batch[column.position]
-            read = {order: read_stamps(text, order).wall for order in _ORDER_WORDS}
-            orders = self._possible_orders(text, read)
-            if len(orders) == 1:
-                break
-        if orders == ["dmy", "mdy"] and all("." in shape.words["gap"] for shape in open_shapes):
-            orders = ["dmy"]  # nobody writes the month first with dots
-        if len(orders) > 1:
-            ways = " or ".join(_ORDER_WORDS[order] for order in orders)
-            raise AmbiguousDates(
-                f"{self.table.label}: dates such as {column.cells[0]!r} are ambiguous: they may be "
-                f"{ways}. Pass {option('date_order', orders[0])} or date_order={orders[1]!r}."
-            )
-        self.notes.append(f"Dates were read {_ORDER_WORDS[orders[0]]} (date_order=).")
-        return orders[0]
-
-    def _possible_orders(self, text: pa.Array, read: dict[str, np.ndarray]) -> list[str]:
-        valid = {order: wall != NO_TIME for order, wall in read.items()}
-        day_only, month_only = valid["dmy"] & ~valid["mdy"], valid["mdy"] & ~valid["dmy"]
-        best = max(is_valid.sum() for is_valid in valid.values())
-        orders = [order for order, is_valid in valid.items() if is_valid.sum() == best]
-        if day_only.any() and month_only.any() and "ymd" not in orders:
-            raise InputError(
-                f"{self.table.label} mixes day-first dates ({text[day_only.argmax()].as_py()}) "
-                f"with month-first ones ({text[month_only.argmax()].as_py()}). Correct them, or "
-                "use the file as it was downloaded."
-            )
-        if "ymd" in orders and len(orders) > 1:
-            # 15/03/24 is also a date with the year first, but then each row leaps a year.
-            leaps = {o: np.abs(np.diff(read[o][valid[o]] // DAY)).sum() for o in orders}
-            if leaps["ymd"] >= min(leaps[order] for order in orders[:-1]):
-                orders.remove("ymd")
-        return orders
-
-    def _refuse_half_converted(self, column: Column) -> None:
-        """Catch a spreadsheet that took 03/04 in its own order and left 13/04 as text."""
-        fixed = read_stamps(column.sample, None).wall
-        days = pd.DatetimeIndex(fixed[fixed != NO_TIME].view("M8[ns]")).day
-        either = [read_stamps(column.sample, order).wall != NO_TIME for order in ("dmy", "mdy")]
-        if len(days) > 1 and days.max() <= 12 and (either[0] & either[1]).sum() == len(days):
-            raise InputError(
-                f"{self.table.label}: in {column.title}, days up to 12 are spelled one way and "
-                "later days another, so a spreadsheet may have swapped days and months. Use the "
-                f"file as downloaded, or if the dates are right pass {option('date_order', 'dmy')}."
-            )
 
     def _time_style(self, column: Column, *, is_alone: bool) -> str:
         if column.kind != "number":
@@ -349,6 +291,14 @@ def _preference(column: Column) -> tuple[int, int, bool]:
     # A trade number can pass for an epoch in seconds, but not for one in milliseconds.
     is_doubtful = column.kind == "number" and column.position == 0 and not column.name
     return tier, column.rank, is_doubtful and 1e8 < column.present.max() < 1e10
+
+
+def _says_date(column: Column) -> bool:
+    return bool(re.search(r"date|datum|fecha|\bdata\b|\bdato\b", plain(column.name)))
+
+
+def _is_rounded(column: Column) -> bool:
+    return any(re.fullmatch(r"\d[.,]?\d*[eE]\+\d+", cell) for cell in column.cells)
 
 
 def _says_utc(columns: list[Column]) -> bool:

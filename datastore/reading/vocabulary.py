@@ -7,11 +7,13 @@ from functools import lru_cache
 # Within a role, earlier words are preferred. Accents, spaces and punctuation are left out.
 _WORDS = {
     "time": """datetime timestamp tsevent eventtime transacttime tradetime opentime starttime
-        timeopen timeperiodstart siptimestamp date dates tradedate tradingdate tradingday pricedate
+        timeopen timeperiodstart windowstart
+        siptimestamp date dates tradedate tradingdate tradingday pricedate
         observationdate asofdate asof navdate valuationdate datadate dlycaldt caldt dateandtime
         time times timestamps datum fecha data dato dag paivamaara pvm tarih seance datumzeit
         zeitstempel zeitpunkt handelstag stichtag fechahora dataora dateheure dtyyyymmdd yyyymmdd
-        дата 日期 日付 날짜 时间 ημερομηνια timeperiod period periode unix unixtime unixtimestamp epoch
+        дата 日期 日付 날짜 时间 ημερομηνια timeperiod period periode
+        unix unixtime unixtimestamp epoch
         zeit uhrzeit heure hora ora orario tijd tid czas godzina время hour msofday day tag jour
         dia giorno month monat mois mes quarter year jahr annee ano anno jaar rok ts dt ds t""",
     "other time": """closetime timeclose endtime timeperiodend localtimestamp tsinit tsrecv
@@ -28,13 +30,16 @@ _WORDS = {
         fechamentoajustado fechoajustado aangepasteslotkoers""",
     "close": """close closing closelast closeunadj unadjustedclose rawclose schluss schlusskurs
         schlusspreis cloture fermeture cierre chiusura fechamento fecho slot slotkoers slutkurs
-        stangning stangningskurs sluttkurs lukkekurs paatoskurssi zamkniecie kapanis zaro zaver
+        stangning stangningskurs sluttkurs lukkekurs paatoskurssi zamkniecie kapanis zaro zaroar
+        zaver
         закрытие 收盘 收盘价 終値 종가 settle settlement nav navpershare netassetvalue""",
     "price": """price last lasttrade lasttraded trade ltp trdprc1 latest letzter zuletzt dernier
         ultimo ultima laatste senaste siste ostatnio kurs preis prix cours precio prezzo preco
-        cotacao cotizacion koers prijs pris hinta kurssi cena fiyat цена 价格 mid midpoint prc px""",
+        cotacao cotizacion koers prijs pris hinta kurssi cena fiyat цена 价格
+        mid midpoint prc px""",
     "open": """open opening first eroffnung eroffnungskurs eroeffnung erster ouverture ouv premier
-        apertura abertura openingskoers oppning oppningskurs otwarcie acilis открытие откр 开盘
+        apertura abertura openingskoers oppning oppningskurs otwarcie acilis nyito
+        открытие откр 开盘
         开盘价 始値 시가""",
     "high": """high max maximum highest hoch tageshoch hochst hochstkurs haut plushaut maximo maxima
         massimo hoog hoogste hogsta hoy najwyzszy yuksek максимум макс 最高 最高价 高値 고가""",
@@ -44,7 +49,7 @@ _WORDS = {
     "ask": """ask bestask askclose closeask askc ask1 ask0 ask00 asks0 offer ofr brief briefkurs
         lettera laat""",
     "dividend": """dividend dividends dividendamount divcash cashdividend exdividend divamt div
-        dividende dividenden dividendes dividendo dividendos dividendi dywidenda""",
+        dividende dividenden dividendes dividendo dividendos dividendi dywidenda exdividends""",
     "split": """split splits stocksplits stocksplit splitcoefficient splitfactor splitratio
         aktiensplit""",
     "size": """volume vol volumen volumes volumi wolumen volym hacim объем 成交量 tickvol tickvolume
@@ -132,7 +137,7 @@ def words_in(name: str) -> list[str]:
 @lru_cache(maxsize=4096)
 def meaning(name: str) -> tuple[str, int]:
     """Return a column's role ("" if unknown) and how strongly its name claims it: 0 is best."""
-    unnumbered = re.sub(r"^\d{1,2}[a-z]?\. ", "", name[:200])
+    unnumbered = re.sub(r"^(\d{1,2}[a-z]?\. |#(?=\w))", "", name[:200])
     for spelling in (unnumbered, re.sub(r"[(\[][^%]*?[)\]]", "", unnumbered)):
         words = words_in(spelling)
         for kept in (words, [word for word in words if word not in _FILLERS], _price_in(words)):
@@ -148,6 +153,12 @@ def _price_in(words: list[str]) -> list[str]:
 
 def role_of(name: str) -> str:
     return meaning(name)[0]
+
+
+def hints_at_symbols(name: str) -> bool:
+    """Spot names such as SYM_ROOT or "Bloomberg Ticker"."""
+    words = set(words_in(name))
+    return bool(words & {"symbol", "sym", "ticker", "isin"}) and not words & {"suffix", "type"}
 
 
 def could_be_ticker(name: str) -> bool:
