@@ -122,9 +122,9 @@ class BatchResult(ShownAsSummary):
                 "end": when(one.end) if one.end else "",
                 "value": _figure(one.value, ",.2f"),
                 "change": _figure(one.change, "+.2%"),
-                "new crossings": _figure(one.new_crossings, ","),
+                "crossed": _figure(one.new_crossings, ","),
                 "to boundary": _figure(one.distance, ".2%"),
-                "orders due": _figure(len(one.orders) or None, ","),
+                "orders": _figure(len(one.orders) or None, ","),
                 "warnings": " ".join(k for k in ("margin", "stale", "error") if getattr(one, k)),
             }
             for one in self.outcomes

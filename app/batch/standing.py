@@ -25,7 +25,7 @@ from ..engine.summary import when
 from .portfolio import Portfolio
 
 _NO_ORDER_NEEDED = ("dividend", "write-off")
-_ANNOUNCED_A_ROW_AHEAD = ("boundary", "band", "calendar", "signal", "timer")
+_RULES = ("boundary", "band", "calendar", "signal", "timer")
 _MOST_SYMBOLS_NAMED = 3
 
 
@@ -55,6 +55,7 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
     """Return the figures of an `Outcome`, counting as new what came after `before` ended."""
     account, crossings = result._account, result_parts(result)["log"].crossings
     new = crossings if before is None else crossings[crossings["time"] > before.end.value]
+    calls = int((new["trigger"] == MARGIN).sum()) if before else 0
     has_base = before is not None and before.final_value > 0
     return {
         "end": result.end,
@@ -62,7 +63,7 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
         "change": result.final_value / before.final_value - 1 if before and has_base else np.nan,
         "new_crossings": len(new),
         **_nearest_boundary(account),
-        "margin": _margin_warning(account, int((new["trigger"] == MARGIN).sum()), portfolio),
+        "margin": _margin_warning(account, calls, portfolio),
         "stale": _staleness(result, portfolio.stale_after),
     }
 
@@ -73,12 +74,16 @@ def orders_due(result: Result, before: Result | None) -> list[dict[str, Any]]:
     That is the net of the trades booked since `before` ended, or else on the last date, and any
     rebalance that is waiting for the next row.
     """
-    books = result._account.books[0]
-    since = day_starts(np.array([books["day"]]), result.zone)[0]
+    books, trades = result._account.books[0], result_parts(result)["log"].trades
     if before is not None and before.end.value < result.end.value:
-        since = before.end.value + 1
-    trades = result_parts(result)["log"].trades
+        since, was_waiting = before.end.value + 1, before._account.books[0]["pending"]
+    else:
+        since = day_starts(np.array([books["day"]]), result.zone)[0]
+        was_waiting = result._account.rules[0]["fill"] == FILL_NEXT
     recent = trades[trades["time"].searchsorted(since) :]
+    if was_waiting:  # that rebalance was announced before it was filled
+        rebalances = _made_for(recent, _RULES)
+        recent = recent[~(rebalances & np.isin(recent["row"], recent["row"][rebalances][:1]))]
     orders = _netted(recent, result) if len(recent) else []
     if books["pending"]:
         waiting = result.orders()[["units", "price", "position"]].itertuples()
@@ -86,11 +91,14 @@ def orders_due(result: Result, before: Result | None) -> list[dict[str, Any]]:
     return orders
 
 
+def _made_for(trades: np.ndarray, reasons: tuple[str, ...]) -> np.ndarray:
+    return np.isin(trades["reason"], [REASONS.index(reason) for reason in reasons])
+
+
 def _netted(trades: np.ndarray, result: Result) -> list[dict[str, Any]]:
     """Return an order for each symbol that was traded, sales first."""
     account, orders = result._account, []
-    skipped = _NO_ORDER_NEEDED + _ANNOUNCED_A_ROW_AHEAD * int(account.rules[0]["fill"] == FILL_NEXT)
-    trades = trades[~np.isin(trades["reason"], [REASONS.index(reason) for reason in skipped])]
+    trades = trades[~_made_for(trades, _NO_ORDER_NEEDED)]
     for asset in np.unique(trades["asset"]):
         own = trades[trades["asset"] == asset]
         units, last = own["units"].sum(), own[-1]

@@ -54,6 +54,13 @@ def test_an_order_for_the_next_row_is_announced_once(tmp_path):
     assert after_nights(tmp_path / "b", {"fill": "next"}, [100], [110], [111]).orders.empty
 
 
+def test_an_order_announced_and_filled_on_missed_nights_is_still_due(tmp_path):
+    result = after_nights(tmp_path, {"fill": "next"}, [100], [110], [110, 125, 125])
+    (order,) = result.orders.itertuples()
+    assert order.state == "booked"
+    assert order.position - order.units == pytest.approx(636 / 110)
+
+
 @pytest.mark.parametrize(
     ("price", "warning"),
     [
