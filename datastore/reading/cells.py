@@ -18,8 +18,9 @@ _CODES = "USD|EUR|GBP|GBp|GBX|CHF|JPY|CAD|AUD|NZD|SEK|NOK|DKK|PLN|CZK|HUF|CNY|HK
 _SIGN = rf"(?:[A-Z]{{0,2}}\$|[€£¥₹₩₽₺₪¢₿￥]|{_CODES}|USDT|kr\.?|zł|Kč|Ft|Fr\.|Rs\.?)"
 _SPACES = " \t\u00a0\u202f\u2009"
 _MARK = f"[{_SPACES}'\u2019]"
-_PADDING = _SPACES + "\"'=\ufeff\u200b\u200e\u200f\x00\x1a"
-# Written for both Python's `re` and Arrow's RE2.
+_PADDING = _SPACES + "\r\n\ufeff\u200b\u200e\u200f\x00\x1a"
+# Written for both Python's `re` and Arrow's RE2. Spreadsheets guard text as ="..." or '...
+_QUOTED = r"""^(?:=?" *([^"]*?) *"|'([^']*)'|'([0-9][^']*))$"""
 _BEFORE = rf"^([-+(]?)[{_SPACES}]*{_SIGN}[{_SPACES}]*"
 _AFTER = rf"[{_SPACES}]*(?:{_SIGN}|%)(\)?)$"
 
@@ -39,7 +40,8 @@ _HAS_DIGIT = re.compile("[0-9]").search
 
 
 def trim(cell: str) -> str:
-    return cell.strip(_PADDING).strip()
+    cell = cell.strip(_PADDING).strip()
+    return re.sub(_QUOTED, r"\1\2\3", cell) if cell.startswith(("=", '"', "'")) else cell
 
 
 def is_currency(cell: str) -> bool:
@@ -75,7 +77,10 @@ def is_text(column: pa.Array) -> bool:
 
 def trimmed(column: pa.Array) -> pa.Array:
     """Return a column as text without padding, and with "" for nulls."""
-    return pc.utf8_trim(column.cast(pa.string()), _PADDING + "\r\n").fill_null("")
+    text = pc.utf8_trim(column.cast(pa.string()), _PADDING).fill_null("")
+    if any(pc.any(pc.starts_with(text, mark)).as_py() for mark in "=\"'"):
+        return pc.replace_substring_regex(text, _QUOTED, r"\1\2\3")
+    return text
 
 
 def flags(column: pa.Array) -> np.ndarray:

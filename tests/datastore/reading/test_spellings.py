@@ -238,7 +238,8 @@ def test_tables_side_by_side_keep_their_own_dates(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "symbols", [["LOW", "OPEN"], ["PX", "T"], ["7203", "0005"], ["NA", "VOL"], ["BID", "C"]]
+    "symbols",
+    [["LOW", "OPEN"], ["PX", "T"], ["7203", "0005"], ["NA", "VOL"], ["BID", "C"], ["EUR=", '"q']],
 )
 def test_tickers_that_look_like_other_things(tmp_path, symbols):
     table = WIDE.set_axis(symbols, axis=1)
