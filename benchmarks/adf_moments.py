@@ -10,6 +10,7 @@ import pandas as pd
 
 from crossings.stats.comparison.regression import dickey_fuller_t, random_walks
 from crossings.stats.resampling import draw_in_blocks
+from crossings.stats.trends import TERM_COUNTS
 
 TABLE = Path(__file__).parents[1] / "stats" / "comparison" / "adf_moments.csv"
 FREEDOM = (4, 6, 9, 14, 22, 45, 100)
@@ -19,7 +20,7 @@ DRAWS = 200_000
 
 
 def moments(trend: str, lags: int, freedom: int) -> tuple[float, float]:
-    values = freedom + 2 * lags + 2 + len(trend)
+    values = freedom + 2 * lags + 2 + TERM_COUNTS[trend]
 
     def draw(generator: np.random.Generator, count: int) -> np.ndarray:
         return dickey_fuller_t(random_walks(generator, count, values), lags, trend)
@@ -30,7 +31,7 @@ def moments(trend: str, lags: int, freedom: int) -> tuple[float, float]:
 
 def main() -> None:
     rows = []
-    for trend in ("c", "ct"):
+    for trend in ("constant", "trend"):
         limit = moments(trend, 0, NEARLY_INFINITE)  # in which lags make no difference
         for lags in LAGS:
             rows += [(trend, lags, own, *moments(trend, lags, own)) for own in FREEDOM]

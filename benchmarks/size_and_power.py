@@ -109,7 +109,7 @@ def shocks_table() -> Iterator[list[str]]:
     """Size of the default tests under each kind of shock"""
     yield ["Shocks", "T=50", "T=100", "N=12, T=25", "N=20, T=50", "Binomial, T=100"]
     kinds = [(kind, {}) for kind in ("normal", "t(3)", "GARCH", *FILTERS, "skewed", "drift")]
-    kinds += [("drift", {"trend": "ct"}), ("t(3)", {"alternative": "explosive"})]
+    kinds += [("drift", {"trend": "trend"}), ("t(3)", {"alternative": "explosive"})]
     for kind, options in kinds:
         series, panel = partial(SERIES_DEFAULT, **options), partial(PANEL_DEFAULT, **options)
         yield [

@@ -23,11 +23,11 @@ def command(
     alternative: Annotated[
         str, typer.Option(help="stationary, explosive or two-sided.")
     ] = "stationary",
-    trend: Annotated[str, typer.Option(help="c for a fixed mean, ct for a linear trend.")] = "c",
+    trend: Annotated[str, typer.Option(help="constant, or trend for a linear one.")] = "constant",
     boundary: Annotated[
         float | None, typer.Option(help="The move that counts as a crossing; else automatic.")
     ] = None,
-    lags: Annotated[int | None, typer.Option(help="Lagged differences; else automatic.")] = None,
+    lags: Annotated[str | None, typer.Option(help="A number, aic or bic; else automatic.")] = None,
     significance: Annotated[float, typer.Option(help="The level at which to reject.")] = 0.05,
     draws: Annotated[int, typer.Option(help="Draws behind a simulated p-value.")] = 999,
     seed: Annotated[int, typer.Option(help="Seed of those draws.")] = 0,
@@ -39,7 +39,7 @@ def command(
         panel,
         alternative=alternative,
         boundary=boundary,
-        lags=lags,
+        lags=int(lags) if lags and lags.isdecimal() else lags,
         trend=trend,
         significance=significance,
         draws=draws,

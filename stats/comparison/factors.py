@@ -9,10 +9,12 @@ import pandas as pd
 from ...engine.errors import InputError, require_choice
 from ..resampling import Seed, draw_in_blocks
 from ..result import TestResult
+from ..trends import ARCH_CODES, trend_name
 from ..unitroot.hypotheses import (
     Question,
     UndecidedError,
     require_count,
+    require_lags,
     require_simulation,
     simulated_pvalue,
 )
@@ -22,7 +24,7 @@ from .independent import fisher
 from .inputs import raw_sample
 from .regression import dickey_fuller_t, random_walks
 
-_TRUNCATION = {"c": (-6.19, 2.61), "ct": (-6.42, 1.70)}
+_TRUNCATION = {"constant": (-6.19, 2.61), "trend": (-6.42, 1.70)}
 # Beyond these sizes the null distributions barely move, so larger panels borrow them.
 _MOST_SIMULATED_SERIES, _MOST_SIMULATED_VALUES = 200, 200
 _CELLS_PER_BLOCK = 100_000
@@ -34,8 +36,8 @@ def cips_test(
     *,
     truncated: bool = False,
     alternative: str = "stationary",
-    lags: int | None = None,
-    trend: str = "c",
+    lags: int | str | None = None,
+    trend: str = "constant",
     draws: int = 999,
     seed: Seed = 0,
     threads: int | None = None,
@@ -49,9 +51,9 @@ def cips_test(
     truncated : bool
         Limit each series' t ratio, so that none can dominate in a short panel.
     alternative : {"stationary", "explosive", "two-sided"}
-    lags : int, optional
+    lags : int, "aic" or "bic", optional
         Lagged differences; by default the median of what `bcc_test` would choose.
-    trend : {"c", "ct"}
+    trend : {"constant", "trend"}
     draws, seed, threads : int
         Of the simulated panels of random walks that give the p-value and critical values.
 
@@ -60,6 +62,7 @@ def cips_test(
     TestResult
     """
     name = "CIPS test" + " (truncated)" * bool(truncated)
+    trend = trend_name(trend)
     question = Question.about_unit_roots(name, alternative, trend, panel=True)
     require_simulation(draws, seed, threads)
     settings: dict[str, Any] = {"alternative": alternative, "trend": trend}
@@ -90,8 +93,8 @@ def panic_test(
     factors: int | None = None,
     method: str = "modified-fisher",
     alternative: str = "stationary",
-    lags: int | None = None,
-    trend: str = "c",
+    lags: int | str | None = None,
+    trend: str = "constant",
     draws: int = 19_999,
     seed: Seed = 0,
     threads: int | None = None,
@@ -117,6 +120,7 @@ def panic_test(
         tests are in ``details["by_factor"]``.
     """
     require_choice("method", method, ("modified-fisher", "fisher"))
+    trend = trend_name(trend)
     usual = Question.about_unit_roots("PANIC test", alternative, trend, panel=True)
     apart = "Apart from common factors, "
     question = Question(usual.name, apart + usual.null.lower(), apart + usual.alternative.lower())
@@ -126,7 +130,7 @@ def panic_test(
     try:
         levels, lags = _balanced(sample, lags, terms_per_lag=1)
         common, own = _separate(levels, factors, trend)
-        ratios = _noisy(dickey_fuller_t(own, lags, "n"), sample)
+        ratios = _noisy(dickey_fuller_t(own, lags, "none"), sample)
     except UndecidedError as reason:
         return question.decline(reason, settings, sample.notes)
     simulate = _panic_null.__wrapped__ if seed is None else _panic_null
@@ -142,9 +146,9 @@ def panic_test(
     )
 
 
-def _balanced(sample: Sample, lags: int | None, terms_per_lag: int) -> tuple[np.ndarray, int]:
+def _balanced(sample: Sample, lags: int | str | None, terms_per_lag: int) -> tuple[np.ndarray, int]:
     """Return a row per series on the dates that all have, and the lags to use."""
-    lags = None if lags is None else require_count("lags", lags)
+    lags = require_lags(lags)
     sample.leave_out(lacks_information)
     if len(sample.paths) < 2:
         raise UndecidedError("Common factors cannot be told apart in fewer than two series.")
@@ -162,8 +166,8 @@ def _balanced(sample: Sample, lags: int | None, terms_per_lag: int) -> tuple[np.
         )
     _noisy(np.where(np.ptp(np.diff(levels), axis=1) > 0, 0.0, np.nan), sample)
     most = (shared - 1 - fewest_steps(terms_per_lag - 1)) // (terms_per_lag + 1)
-    if lags is None:
-        lags = min(int(np.median([choose_lags(steps) for steps in np.diff(levels)])), most)
+    if not isinstance(lags, int):
+        lags = min(int(np.median([choose_lags(steps, lags) for steps in np.diff(levels)])), most)
     elif lags > most:
         raise UndecidedError(f"The series share too few dates for lags={lags}.")
     return levels, lags
@@ -202,9 +206,9 @@ def _panic_null(
 
     def draw(generator: np.random.Generator, count: int) -> np.ndarray:
         walks = random_walks(generator, count, values)
-        if trend == "ct":
+        if trend == "trend":
             walks -= walks[:, -1:] * np.linspace(0, 1, values)
-        return dickey_fuller_t(walks, lags, "n")
+        return dickey_fuller_t(walks, lags, "none")
 
     return np.sort(draw_in_blocks(draw, draws, seed, max(1, _CELLS_PER_BLOCK // values), threads))
 
@@ -212,7 +216,7 @@ def _panic_null(
 def _separate(levels: np.ndarray, factors: int | None, trend: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the levels of the common factors, and of what they leave of each series."""
     steps = np.diff(levels)
-    if trend == "ct":
+    if trend == "trend":
         steps -= steps.mean(axis=1, keepdims=True)
     steps /= np.sqrt(np.mean(steps**2, axis=1, keepdims=True))
     loadings, sizes, components = np.linalg.svd(steps, full_matrices=False)
@@ -237,5 +241,5 @@ def _test_factors(common: np.ndarray, lags: int, trend: str) -> pd.DataFrame:
     from statsmodels.tsa.adfvalues import mackinnonp
 
     ratios = dickey_fuller_t(common, lags, trend)
-    pvalues = [np.nan if np.isnan(t) else float(mackinnonp(t, trend)) for t in ratios]
+    pvalues = [np.nan if np.isnan(t) else float(mackinnonp(t, ARCH_CODES[trend])) for t in ratios]
     return pd.DataFrame({"t": ratios, "pvalue": pvalues}, range(1, len(common) + 1))

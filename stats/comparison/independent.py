@@ -10,7 +10,14 @@ import pandas as pd
 
 from ...engine.errors import require_choice
 from ..result import TestResult
-from ..unitroot.hypotheses import Question, UndecidedError, normal_pvalue, pick_tail, require_count
+from ..trends import ARCH_CODES, TERM_COUNTS, trend_name
+from ..unitroot.hypotheses import (
+    Question,
+    UndecidedError,
+    normal_pvalue,
+    pick_tail,
+    require_lags,
+)
 from ..unitroot.sample import Sample, one_or_each
 from .inputs import drop_untestable, levels_of, raw_sample
 from .regression import dickey_fuller_t
@@ -21,7 +28,11 @@ Combination = Callable[[pd.DataFrame], tuple[float, float]]
 
 
 def ips_test(
-    data: Any, *, alternative: str = "stationary", lags: int | None = None, trend: str = "c"
+    data: Any,
+    *,
+    alternative: str = "stationary",
+    lags: int | str | None = None,
+    trend: str = "constant",
 ) -> TestResult:
     """Run the W-t-bar test of Im, Pesaran and Shin (2003).
 
@@ -30,9 +41,9 @@ def ips_test(
     data : DataFrame or 2-D array
         A column per series, not their crossings. Series may differ in length.
     alternative : {"stationary", "explosive", "two-sided"}
-    lags : int, optional
+    lags : int, "aic" or "bic", optional
         Lagged differences; by default, for each series, as many as `bcc_test` would choose.
-    trend : {"c", "ct"}
+    trend : {"constant", "trend"}
         A constant, or a constant and a linear trend.
 
     Returns
@@ -43,7 +54,7 @@ def ips_test(
 
     def standardise(tests: pd.DataFrame) -> tuple[float, float]:
         shapes = zip(tests["values"], tests["lags"], strict=True)
-        mean, variance = np.mean([t_moments(*shape, trend) for shape in shapes], axis=0)
+        mean, variance = np.mean([t_moments(*shape, trend_name(trend)) for shape in shapes], axis=0)
         score = (tests["t"].mean() - mean) * np.sqrt(len(tests) / variance)
         return score, normal_pvalue(-score, alternative)
 
@@ -51,7 +62,11 @@ def ips_test(
 
 
 def maddala_wu_test(
-    data: Any, *, alternative: str = "stationary", lags: int | None = None, trend: str = "c"
+    data: Any,
+    *,
+    alternative: str = "stationary",
+    lags: int | str | None = None,
+    trend: str = "constant",
 ) -> TestResult:
     """Run the test of Maddala and Wu (1999): Fisher's sum of the series' log p-values.
 
@@ -76,8 +91,8 @@ def choi_test(
     *,
     method: str = "inverse-normal",
     alternative: str = "stationary",
-    lags: int | None = None,
-    trend: str = "c",
+    lags: int | str | None = None,
+    trend: str = "constant",
 ) -> TestResult:
     """Run a test of Choi (2001) on the series' p-values.
 
@@ -124,7 +139,7 @@ def t_moments(values: int, lags: int, trend: str) -> tuple[float, float]:
     """Return the mean and variance of the ADF t ratio of a Gaussian random walk."""
     table = _moment_table()
     most = int(table["lags"].max())
-    freedom = float(values - 2 * lags - 2 - len(trend))
+    freedom = float(values - 2 * lags - 2 - TERM_COUNTS[trend])
     if lags > most:  # lags matter through their share of the sample
         freedom, lags = freedom * most / lags, most
     rows = table[(table["trend"] == trend) & (table["lags"] == lags)]
@@ -143,10 +158,16 @@ def _moment_table() -> pd.DataFrame:
 
 
 def _combine(
-    name: str, combination: Combination, data: Any, alternative: str, lags: int | None, trend: str
+    name: str,
+    combination: Combination,
+    data: Any,
+    alternative: str,
+    lags: int | str | None,
+    trend: str,
 ) -> TestResult:
+    trend = trend_name(trend)
     question = Question.about_unit_roots(name, alternative, trend, panel=True)
-    lags = None if lags is None else require_count("lags", lags)
+    lags = require_lags(lags)
     settings: dict[str, Any] = {"alternative": alternative, "trend": trend}
     sample = raw_sample(data, name)
     try:
@@ -161,14 +182,14 @@ def _combine(
     )
 
 
-def _each_series(sample: Sample, lags: int | None, trend: str) -> pd.DataFrame:
+def _each_series(sample: Sample, lags: int | str | None, trend: str) -> pd.DataFrame:
     from statsmodels.tsa.adfvalues import mackinnonp
 
     drop_untestable(sample, lags)
     ratios = {p.name: float(dickey_fuller_t(levels_of(p), p.lags, trend)) for p in sample.paths}
     sample.leave_out(lambda p: "is fitted exactly" if np.isnan(ratios[p.name]) else None)
     rows = [
-        (len(p.dates), p.lags, ratios[p.name], float(mackinnonp(ratios[p.name], trend)))
+        (len(p.dates), p.lags, ratios[p.name], float(mackinnonp(ratios[p.name], ARCH_CODES[trend])))
         for p in sample.paths
     ]
     return pd.DataFrame(rows, [p.name for p in sample.paths], ["values", "lags", "t", "pvalue"])

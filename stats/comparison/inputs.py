@@ -16,7 +16,7 @@ def raw_sample(data: Any, test: str) -> Sample:
     return sample
 
 
-def drop_untestable(sample: Sample, lags: int | None) -> None:
+def drop_untestable(sample: Sample, lags: int | str | None) -> None:
     """Set each path's lags, and leave out those that are too short or have no noise."""
     sample.leave_out(lacks_information)
     set_lags(sample, lags)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..trends import TERM_COUNTS
+
 _COLLINEAR = 1e-12
 
 
@@ -10,12 +12,12 @@ def dickey_fuller_t(
 ) -> np.ndarray:
     """Return the t ratio of the lagged level; NaN where the regression fits exactly.
 
-    `trend` is "n", "c" or "ct". An `average` adds Pesaran's cross-section terms.
+    `trend` is "none", "constant" or "trend". An `average` adds Pesaran's cross-section terms.
     """
     step, level, *earlier = _columns(levels, lags)
     others = earlier + ([] if average is None else _columns(average, lags))
     rows = step.shape[-1]
-    others = [np.ones(rows), np.linspace(-1, 1, rows)][: ("n", "c", "ct").index(trend)] + others
+    others = [np.ones(rows), np.linspace(-1, 1, rows)][: TERM_COUNTS[trend]] + others
     design = np.stack(np.broadcast_arrays(*others, level, step), axis=-2)
     moments = design @ np.swapaxes(design, -1, -2)
     sizes = np.diagonal(moments, axis1=-2, axis2=-1).copy()

@@ -12,6 +12,7 @@ from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import require_number
 from ..resampling import Seed
 from ..result import TestResult
+from ..trends import trend_name
 from ..unitroot import bcc_panel_test, bcc_test
 from .factors import cips_test, panic_test
 from .independent import choi_test, ips_test, maddala_wu_test
@@ -117,8 +118,8 @@ def compare_unit_root_tests(
     *,
     alternative: str = "stationary",
     boundary: Any = None,
-    lags: int | None = None,
-    trend: str = "c",
+    lags: int | str | None = None,
+    trend: str = "constant",
     significance: float = 0.05,
     draws: int = 999,
     seed: Seed = 0,
@@ -132,7 +133,7 @@ def compare_unit_root_tests(
         The series themselves, not their crossings.
     alternative, boundary, lags, trend, draws, seed, threads
         As in `bcc_test`. `lags` reaches every test that takes lagged differences. The paper's
-        methods have no version with a trend, so ``trend="ct"`` leaves them out.
+        methods have no version with a trend, so ``trend="trend"`` leaves them out.
     significance : float
         The level at which a test counts as rejecting.
 
@@ -142,6 +143,7 @@ def compare_unit_root_tests(
         With ``results``, ``table``, ``conclusion()`` and ``summary()``.
     """
     significance = require_number("significance", significance, above=0, below=1)
+    trend = trend_name(trend)
     is_panel = len(raw_sample(data, "comparison of tests").paths) > 1
     shared: dict[str, Any] = {"alternative": alternative, "lags": lags, "trend": trend}
     random: dict[str, Any] = {"draws": draws, "seed": seed, "threads": threads}
@@ -154,7 +156,7 @@ def _univariate_tests(
 ) -> dict[str, TestResult]:
     bcc = partial(bcc_test, data, boundary=boundary, **shared, **random)
     results = {"bcc": bcc()}
-    if shared["trend"] == "c":
+    if shared["trend"] == "constant":
         results["bcc-binomial"] = bcc(method="binomial")
     return results | {
         "adf": adf_test(data, **shared),
@@ -169,7 +171,7 @@ def _panel_tests(
 ) -> dict[str, TestResult]:
     bcc = partial(bcc_panel_test, data, boundary=boundary, **shared, **random)
     results = {"bcc": bcc()}
-    if shared["trend"] == "c":
+    if shared["trend"] == "constant":
         results["bcc-pooled"] = bcc(method="binomial")
         results["bcc-covariance"] = bcc(method="covariance")
         results["bcc-rotating"] = bcc(method="rotating")

@@ -6,12 +6,24 @@ from typing import Any
 import numpy as np
 
 from ..result import TestResult
-from ..unitroot.hypotheses import Question, UndecidedError, normal_pvalue, pick_tail, require_count
+from ..trends import ARCH_CODES, trend_name
+from ..unitroot.hypotheses import (
+    Question,
+    UndecidedError,
+    normal_pvalue,
+    pick_tail,
+    require_count,
+    require_lags,
+)
 from .inputs import drop_untestable, levels_of, raw_sample
 
 
 def adf_test(
-    data: Any, *, alternative: str = "stationary", lags: int | None = None, trend: str = "c"
+    data: Any,
+    *,
+    alternative: str = "stationary",
+    lags: int | str | None = None,
+    trend: str = "constant",
 ) -> TestResult:
     """Run the augmented Dickey-Fuller test.
 
@@ -20,9 +32,9 @@ def adf_test(
     data : array or Series
         The series itself, not its crossings. Missing values are stepped over.
     alternative : {"stationary", "explosive", "two-sided"}
-    lags : int, optional
+    lags : int, "aic" or "bic", optional
         Lagged differences; chosen by AIC by default.
-    trend : {"c", "ct"}
+    trend : {"constant", "trend"}
         A constant, or a constant and a linear trend.
 
     Returns
@@ -34,7 +46,11 @@ def adf_test(
 
 
 def dfgls_test(
-    data: Any, *, alternative: str = "stationary", lags: int | None = None, trend: str = "c"
+    data: Any,
+    *,
+    alternative: str = "stationary",
+    lags: int | str | None = None,
+    trend: str = "constant",
 ) -> TestResult:
     """Run the DF-GLS test of Elliott, Rothenberg and Stock (1996).
 
@@ -52,7 +68,7 @@ def dfgls_test(
 
 
 def phillips_perron_test(
-    data: Any, *, alternative: str = "stationary", lags: int | None = None, trend: str = "c"
+    data: Any, *, alternative: str = "stationary", lags: int | None = None, trend: str = "constant"
 ) -> TestResult:
     """Run the test of Phillips and Perron (1988).
 
@@ -67,6 +83,7 @@ def phillips_perron_test(
     -------
     TestResult
     """
+    lags = None if lags is None else require_count("lags", lags)
     return _through_arch("PhillipsPerron", "Phillips-Perron test", data, alternative, lags, trend)
 
 
@@ -91,7 +108,9 @@ def variance_ratio_test(
     """
     from arch.unitroot import VarianceRatio
 
-    name = Question.about_unit_roots("Variance ratio test", alternative, "c", panel=False).name
+    name = Question.about_unit_roots(
+        "Variance ratio test", alternative, "constant", panel=False
+    ).name
     side = {"stationary": "below", "explosive": "above", "two-sided": "not"}[alternative]
     null = "The series is a random walk, with or without drift."
     question = Question(name, null, f"The variance ratio is {side} 1.")
@@ -115,20 +134,24 @@ def variance_ratio_test(
 
 
 def _through_arch(
-    kind: str, name: str, data: Any, alternative: str, lags: int | None, trend: str
+    kind: str, name: str, data: Any, alternative: str, lags: int | str | None, trend: str
 ) -> TestResult:
     from arch import unitroot
 
+    trend = trend_name(trend)
     question = Question.about_unit_roots(name, alternative, trend, panel=False)
-    lags = None if lags is None else require_count("lags", lags)
+    lags = require_lags(lags)
     settings: dict[str, Any] = {"alternative": alternative, "trend": trend}
     sample = raw_sample(data, name)
     sample.require_one(name, "a panel test")
     try:
         drop_untestable(sample, 0 if kind == "PhillipsPerron" else lags)
         levels = levels_of(sample.paths[0])
-        options: dict[str, Any] = {"lags": lags, "trend": trend}
-        if lags is None and kind != "PhillipsPerron":
+        options: dict[str, Any] = {"trend": ARCH_CODES[trend]}
+        if isinstance(lags, int):
+            options["lags"] = lags
+        elif kind != "PhillipsPerron":
+            options["method"] = lags or "aic"
             # arch's own limit lets AIC fit a short series almost exactly.
             rows = len(levels)
             options["max_lags"] = min(math.ceil(12 * (rows / 100) ** 0.25), rows // 5)

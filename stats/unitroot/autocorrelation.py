@@ -59,7 +59,7 @@ def crossing_autocorrelation_test(
     settings: dict[str, Any] = {"alternative": alternative, "order": order}
     try:
         sample.keep_testable()
-        crossings = [count(path, sample.counted, "c") for path in sample.paths]
+        crossings = [count(path, sample.counted, "constant") for path in sample.paths]
         settings["boundary"] = one_or_each({own.name: own.boundary for own in crossings})
         runs, dates = _runs(crossings, order)
         repeats = int(np.count_nonzero(runs[:, 0] == runs[:, -1]))

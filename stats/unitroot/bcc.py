@@ -9,13 +9,14 @@ import pandas as pd
 from ...engine.errors import InputError, require_choice
 from ..resampling import Seed
 from ..result import TestResult
+from ..trends import trend_name
 from . import convergence, signflips
 from .convergence import Finding
 from .counting import FEWEST_TRIALS, Crossings, contingency_table, count, count_by_paper, pooled
 from .hypotheses import (
     Question,
     UndecidedError,
-    require_count,
+    require_lags,
     require_simulation,
     simulated_pvalue,
 )
@@ -34,8 +35,8 @@ def bcc_test(
     method: str = DEFAULT_METHOD,
     alternative: str = "stationary",
     boundary: float | None = None,
-    lags: int | None = None,
-    trend: str = "c",
+    lags: int | str | None = None,
+    trend: str = "constant",
     draws: int = 999,
     seed: Seed = 0,
     threads: int | None = None,
@@ -55,11 +56,11 @@ def bcc_test(
     boundary : float, optional
         The move that counts as a crossing, in the units of the data. By default one standard
         deviation of the prewhitened increments, or the paper's rule (1.36) for its methods.
-    lags : int, optional
+    lags : int, "aic" or "bic", optional
         Lagged differences to prewhiten with. By default "recursive-mean" chooses them from the
         data, and the paper's methods use none.
-    trend : {"c", "ct"}
-        "ct" allows a drift under the null and a linear trend under the alternative.
+    trend : {"constant", "trend"}
+        "trend" allows a drift under the null and a linear trend under the alternative.
     draws, seed, threads : int
         The number of sign flips, their seed, and the threads that share them. The number of
         threads never changes the answer.
@@ -82,6 +83,7 @@ def bcc_test(
     require_choice("method", method, METHODS)
     sample = read_sample(data, boundary)
     sample.require_one("bcc_test", "bcc_panel_test")
+    trend = trend_name(trend)
     return _Test(False, method, alternative, lags, trend, draws, seed, threads).run(sample)
 
 
@@ -91,8 +93,8 @@ def bcc_panel_test(
     method: str = DEFAULT_METHOD,
     alternative: str = "stationary",
     boundary: Any = None,
-    lags: int | None = None,
-    trend: str = "c",
+    lags: int | str | None = None,
+    trend: str = "constant",
     draws: int = 999,
     seed: Seed = 0,
     threads: int | None = None,
@@ -127,6 +129,7 @@ def bcc_panel_test(
     """
     require_choice("method", method, PANEL_METHODS)
     sample = read_sample(data, boundary)
+    trend = trend_name(trend)
     return _Test(True, method, alternative, lags, trend, draws, seed, threads).run(sample)
 
 
@@ -135,7 +138,7 @@ class _Test:
     panel: bool
     method: str
     alternative: str
-    lags: int | None
+    lags: int | str | None
     trend: str
     draws: int
     seed: Seed
@@ -172,8 +175,7 @@ class _Test:
 
     def _check(self, sample: Sample) -> None:
         require_simulation(self.draws, self.seed, self.threads)
-        if self.lags is not None:
-            require_count("lags", self.lags)
+        require_lags(self.lags)
         if self.method == DEFAULT_METHOD:
             return
         sample.require_fair_coins(f"method={self.method!r}")
@@ -181,10 +183,10 @@ class _Test:
             sample.require_series("method='rotating'")
         if self.lags:
             sample.require_series(f"Prewhitening with method={self.method!r}")
-        if self.trend == "ct":
+        if self.trend == "trend":
             raise InputError(
                 f"method={self.method!r} has no valid p-value once a trend is removed; "
-                f"use method={DEFAULT_METHOD!r} with trend='ct'."
+                f"use method={DEFAULT_METHOD!r} with trend='trend'."
             )
 
     def _count(self, sample: Sample) -> list[Crossings]:
@@ -195,8 +197,7 @@ class _Test:
             sample.leave_out(is_predictable)
         if by_paper:
             return count_by_paper(sample, self.panel)
-        if len(sample.paths) > 1:
-            fit_under_the_null(sample, self.trend)
+        fit_under_the_null(sample, self.trend)
         return [count(path, sample.counted, self.trend) for path in sample.paths]
 
     def _decide(self, sample: Sample, crossings: list[Crossings]) -> Finding:

@@ -63,7 +63,7 @@ def conditional(crossings: Sequence[Crossings], alternative: str) -> Finding:
 
 def rotating(sample: Sample, crossings: Sequence[Crossings], alternative: str) -> Finding:
     """Watch one series at a time, so that no two spells share a date: section 2.5.4."""
-    steps = [whitened(path, "c")[0] for path in sample.paths]
+    steps = [whitened(path, "constant")[0] for path in sample.paths]
     nets = [np.concatenate([[0], own.directions.cumsum()]) for own in crossings]
     openings = np.unique([path.dates[0] for path in sample.paths])
     directions, sides = [], []

@@ -41,7 +41,7 @@ def count_by_paper(sample: Sample, panel: bool) -> list[Crossings]:
     """Count each path, with the paper's boundary where it has none of its own."""
     series = len(sample.paths) if panel else None
     return [
-        count(path, sample.counted, "c", paper_width(len(path.dates), series))
+        count(path, sample.counted, "constant", paper_width(len(path.dates), series))
         for path in sample.paths
     ]
 

@@ -12,7 +12,7 @@ from ...engine.errors import InputError, require_choice
 from ..result import TestResult
 
 ALTERNATIVES = ("stationary", "explosive", "two-sided")
-TRENDS = ("c", "ct")
+LAG_CRITERIA = ("aic", "bic")
 
 
 class UndecidedError(Exception):
@@ -30,12 +30,11 @@ class Question:
     @classmethod
     def about_unit_roots(cls, name: str, alternative: str, trend: str, panel: bool) -> "Question":
         require_choice("alternative", alternative, ALTERNATIVES)
-        require_choice("trend", trend, TRENDS)
-        stationary = "stationary around a trend" if trend == "ct" else "stationary"
+        stationary = "stationary around a trend" if trend == "trend" else "stationary"
         claim = {"stationary": stationary, "explosive": "explosive"}.get(
             alternative, f"{stationary} or explosive"
         )
-        drift = ", with or without drift" if trend == "ct" else ""
+        drift = ", with or without drift" if trend == "trend" else ""
         if panel:
             return cls(name, f"Every series has a unit root{drift}.", f"Some series are {claim}.")
         return cls(name, f"The series has a unit root{drift}.", f"The series is {claim}.")
@@ -92,6 +91,14 @@ def require_count(argument: str, given: object, at_least: int = 0) -> int:
     if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < at_least:
         raise InputError(f"{argument}={given!r} must be a whole number, {at_least} or more.")
     return int(given)
+
+
+def require_lags(given: object) -> int | str | None:
+    """Return a number of lags, a criterion to choose them by, or None for the default."""
+    if isinstance(given, str):
+        require_choice("lags", given, LAG_CRITERIA)
+        return given
+    return None if given is None else require_count("lags", given)
 
 
 def require_simulation(draws: object, seed: object, threads: object) -> None:

@@ -18,7 +18,7 @@ _COLLINEAR = 1e-11
 def fit_lags(steps: np.ndarray, lags: int, with_level: bool) -> tuple[np.ndarray, np.ndarray]:
     """Regress each step on `lags` earlier ones, and perhaps on a constant and the level before it.
 
-    Returns the coefficients of the lags, and the residual sum of squares as each lag is added.
+    Returns the coefficients of the lags, and the residual sums of squares with 0, 1, ... lags.
     """
     lanes = steps.shape[1]
     moments = _cross_products(steps, lags)
@@ -33,13 +33,13 @@ def fit_lags(steps: np.ndarray, lags: int, with_level: bool) -> tuple[np.ndarray
     for column in range(size):
         for lane in range(lanes):
             squares[column, lane] = moments[column, column, lane]
-    unexplained = np.empty((lags, lanes))
+    unexplained = np.empty((lags + 1, lanes))
     for pivot in range(size):
         if pivot != _STEP:
             _eliminate(moments, pivot, squares[pivot])
-        if pivot > _STEP:
+        if pivot >= _STEP:
             for lane in range(lanes):
-                unexplained[pivot - _STEP - 1, lane] = moments[_STEP, _STEP, lane]
+                unexplained[pivot - _STEP, lane] = moments[_STEP, _STEP, lane]
     return moments[_STEP + 1 :, _STEP].copy(), unexplained
 
 

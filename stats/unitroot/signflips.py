@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError, require_choice, require_number
+from ...engine.errors import InputError, require_number
 from ..resampling import Seed, draw_in_blocks
+from ..trends import trend_name
 from . import kernels
-from .hypotheses import TRENDS, require_count
+from .hypotheses import require_count
 from .sample import Path, Sample
-from .whitening import fewest_steps, whitened
+from .whitening import fewest_steps, runs_away, whitened
 
 _LANES = 64
 _MOST_CELLS = 16_000_000
@@ -17,7 +18,7 @@ _LARGEST_ROOT = 0.999
 
 
 def recursive_mean_statistic(
-    levels: Any, *, lags: int = 1, boundary: float | None = None, trend: str = "c"
+    levels: Any, *, lags: int = 1, boundary: float | None = None, trend: str = "constant"
 ) -> np.ndarray:
     """Return the statistic of `bcc_test` for many paths at once, without a p-value.
 
@@ -32,15 +33,15 @@ def recursive_mean_statistic(
         Lagged differences to prewhiten with.
     boundary : float, optional
         By default, one standard deviation of each path's prewhitened increments.
-    trend : {"c", "ct"}
-        "ct" removes each path's drift.
+    trend : {"constant", "trend"}
+        "trend" removes each path's drift.
 
     Returns
     -------
     ndarray
         One value per path, large under mean reversion; NaN for a path with under two crossings.
     """
-    require_choice("trend", trend, TRENDS)
+    trend = trend_name(trend)
     width = np.nan if boundary is None else require_number("boundary", boundary, above=0)
     levels = np.asarray(levels, np.float64)
     if levels.ndim not in (1, 2) or len(levels) <= fewest_steps(require_count("lags", lags)):
@@ -53,11 +54,14 @@ def recursive_mean_statistic(
     columns = levels.reshape(len(levels), -1)
     sums = np.zeros((2, columns.shape[1]))
     for first in range(0, columns.shape[1], _LANES):
-        steps = np.ascontiguousarray(np.diff(columns[:, first : first + _LANES], axis=0))
-        own = np.zeros((2, steps.shape[1]))
-        kernels.whiten(steps, int(lags), trend == "ct", True)
-        kernels.add_crossings(steps, width, own)
-        sums[:, first : first + _LANES] = own
+        block = np.diff(columns[:, first : first + _LANES], axis=0)
+        away = runs_away(block, trend)
+        for with_level in set(away.tolist()):
+            lanes = np.flatnonzero(away == with_level)
+            steps, own = np.ascontiguousarray(block.take(lanes, axis=1)), np.zeros((2, len(lanes)))
+            kernels.whiten(steps, int(lags), trend == "trend", with_level)
+            kernels.add_crossings(steps, width, own)
+            sums[:, first + lanes] = own
     return _ratio(sums, np.nan).reshape(levels.shape[1:])
 
 
@@ -103,10 +107,10 @@ def independent_signs(sample: Sample) -> int:
 
 
 def _add_path(steps: np.ndarray, path: Path, sample: Sample, trend: str, sums: np.ndarray) -> None:
-    kernels.whiten(steps, path.lags, trend == "ct", path.lags_with_level)
+    kernels.whiten(steps, path.lags, trend == "trend", path.lags_with_level)
     if sample.counted:
         # Filtering a spell's move seldom changes its sign, so the move itself stands for Z.
-        by_size = bool(path.lags) or trend == "ct" or sample.unequal_boundaries
+        by_size = bool(path.lags) or trend == "trend" or sample.unequal_boundaries
         kernels.add_spells(steps, path.boundary, by_size, sums)
     else:
         kernels.add_crossings(steps, path.boundary, sums)

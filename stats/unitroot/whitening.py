@@ -9,7 +9,7 @@ import pandas as pd
 from ...engine.errors import InputError
 from ...engine.record import is_record
 from . import kernels
-from .hypotheses import require_count
+from .hypotheses import require_lags
 from .sample import Path, Sample, lacks_information, read_series
 
 _MOST_LAGS = 24
@@ -18,7 +18,7 @@ _NO_NOISE = 1e-12
 _PLAIN_T = 3.0
 
 
-def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame:
+def prewhiten(data: Any, *, lags: int | str | None = None) -> pd.Series | pd.DataFrame:
     """Return a series or panel rebuilt from increments that are free of autocorrelation.
 
     Each increment is regressed on a constant, the level and `lags` earlier increments, and only
@@ -28,7 +28,7 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     ----------
     data : array, Series or DataFrame
         The series themselves, not their crossings. Missing values stay missing.
-    lags : int, optional
+    lags : int, "aic" or "bic", optional
         Lagged differences; by default, as many as `bcc_test` would choose.
 
     Returns
@@ -42,8 +42,8 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     """
     if is_record(data):
         raise InputError("prewhiten needs the series itself, not its crossings.")
-    sample = read_series(data)
-    fewest = 0 if lags is None else fewest_steps(require_count("lags", lags))
+    sample, lags = read_series(data), require_lags(lags)
+    fewest = fewest_steps(lags) if isinstance(lags, int) else 0
     for path in sample.paths:
         too_short = f"has too few values for lags={lags}" if len(path.steps) < fewest else None
         if fault := lacks_information(path) or too_short:
@@ -51,40 +51,40 @@ def prewhiten(data: Any, *, lags: int | None = None) -> pd.Series | pd.DataFrame
     set_lags(sample, lags)
     levels = np.full((len(sample.calendar), len(sample.paths)), np.nan)
     for column, path in enumerate(sample.paths):
-        levels[path.dates, column] = np.r_[0.0, whitened(path, "c")[0].cumsum()]
+        levels[path.dates, column] = np.r_[0.0, whitened(path, "constant")[0].cumsum()]
     frame = pd.DataFrame(levels, sample.calendar, [path.name for path in sample.paths])
     return frame.iloc[:, 0] if np.ndim(data) == 1 else frame
 
 
-def set_lags(sample: Sample, lags: int | None) -> None:
+def set_lags(sample: Sample, lags: int | str | None) -> None:
     """Give each path `lags`, or its own automatic choice."""
-    if lags:
+    if lags and not isinstance(lags, str):
         fault = f"has too few {'crossings' if sample.counted else 'values'} for lags={lags}"
         sample.leave_out(lambda path: fault if len(path.steps) < fewest_steps(lags) else None)
-    sample.paths = [
-        replace(path, lags=choose_lags(path.steps) if lags is None else int(lags))
-        for path in sample.paths
-    ]
+    sample.paths = [replace(path, lags=choose_lags(path.steps, lags)) for path in sample.paths]
 
 
 def fit_under_the_null(sample: Sample, trend: str) -> None:
-    """Fit lags without the constant and level, whose small biases add up over a panel.
+    """Fit lags without the constant and level, which bias them towards rejecting.
 
     A path that plainly drifts or explodes keeps them. Its lags would otherwise swallow that, and
     leave steps that seem to revert.
     """
     sample.paths = [
-        replace(path, lags_with_level=_runs_away(path.steps, trend)) for path in sample.paths
+        replace(path, lags_with_level=bool(runs_away(path.steps, trend))) for path in sample.paths
     ]
 
 
-def _runs_away(steps: np.ndarray, trend: str) -> bool:
-    """Say whether the mean step, or the slope of steps on levels, has a large t ratio."""
-    surprises, levels = steps - steps.mean(), steps.cumsum() - steps
-    levels -= levels.mean()
-    limit = _PLAIN_T * surprises.std()
-    drifts = trend == "c" and abs(steps.sum()) > limit * np.sqrt(len(steps))
-    return bool(drifts or surprises @ levels > limit * np.sqrt(levels @ levels))
+def runs_away(steps: np.ndarray, trend: str) -> np.ndarray:
+    """Say of each column whether its mean step, or its slope on the level, has a large t ratio."""
+    surprises, levels = steps - steps.mean(axis=0), steps.cumsum(axis=0) - steps
+    levels -= levels.mean(axis=0)
+    limit = _PLAIN_T * np.sqrt(np.vecdot(surprises, surprises, axis=0) / len(steps))
+    drifts = np.abs(steps.sum(axis=0)) > limit * np.sqrt(len(steps))
+    spread = np.sqrt(np.vecdot(levels, levels, axis=0))
+    return (drifts & (trend == "constant")) | (
+        np.vecdot(surprises, levels, axis=0) > limit * spread
+    )
 
 
 def fewest_steps(lags: int) -> int:
@@ -92,28 +92,31 @@ def fewest_steps(lags: int) -> int:
     return 2 * lags + 7
 
 
-def choose_lags(steps: np.ndarray) -> int:
-    """Return Schwert's short rule, kept between 3 and 8, or more if BIC asks for them.
+def choose_lags(steps: np.ndarray, rule: int | str | None = None) -> int:
+    """Apply `rule`; by default Schwert's short rule, from 3 to 8, or more if BIC asks.
 
     BIC alone takes one lag for bid-ask bounce, a moving average, and that doubles the size.
     """
+    if not isinstance(rule, str | None):
+        return int(rule)
     rows = len(steps)
     if rows < fewest_steps(1):
         return 0
     scale = (rows / 100) ** 0.25
-    usual = min(max(int(4 * scale), 3), 8)
+    usual = 0 if rule else min(max(int(4 * scale), 3), 8)
     most = min(int(12 * scale), _MOST_LAGS, rows // _STEPS_PER_LAG)
     if most <= usual:
         return most
     unexplained = kernels.fit_lags(steps.reshape(-1, 1), most, True)[1][:, 0]
+    penalty = 2 if rule == "aic" else np.log(rows)
     misfit = (rows - most) * np.log(np.maximum(unexplained / (steps @ steps), _NO_NOISE))
-    return max(usual, 1 + int(np.argmin(misfit + np.log(rows) * np.arange(most))))
+    return max(usual, int(np.argmin(misfit + penalty * np.arange(most + 1))))
 
 
 def whitened(path: Path, trend: str) -> tuple[np.ndarray, np.ndarray]:
     """Return a path's filtered steps and the filter's coefficients."""
     steps = path.steps.reshape(-1, 1).copy()
-    coefficients = kernels.whiten(steps, path.lags, trend == "ct", path.lags_with_level)
+    coefficients = kernels.whiten(steps, path.lags, trend == "trend", path.lags_with_level)
     return steps.ravel(), coefficients.ravel()
 
 

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 from autoregressions import autoregression
 
-from crossings.cli import main
 from crossings.stats.unitroot import bcc_panel_test, bcc_test
 
 LOGS = pd.DataFrame(
@@ -19,12 +18,10 @@ LOGS = pd.DataFrame(
 
 
 @pytest.fixture
-def run(tmp_path, capsys):
+def run(tmp_path, command_line):
     def run(frame, *arguments):
         frame.to_csv(tmp_path / "data.csv")
-        with pytest.raises(SystemExit) as stopped:
-            main(["test", str(tmp_path / "data.csv"), *arguments])
-        return stopped.value.code, *capsys.readouterr()
+        return command_line("test", tmp_path / "data.csv", *arguments)
 
     return run
 

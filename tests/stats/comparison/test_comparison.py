@@ -77,9 +77,11 @@ def test_unbalanced_panel_gets_each_series_own_adf():
 
 
 def test_simulated_moments_match_those_of_im_pesaran_and_shin():
-    assert t_moments(101, 0, "c") == pytest.approx((-1.532, 0.735), abs=0.015)
-    assert t_moments(103, 2, "c") == pytest.approx((-1.514, 0.754), abs=0.015)
-    assert t_moments(10**6, 20, "c") == pytest.approx(t_moments(10**6, 0, "c"), abs=0.001)
+    assert t_moments(101, 0, "constant") == pytest.approx((-1.532, 0.735), abs=0.015)
+    assert t_moments(103, 2, "constant") == pytest.approx((-1.514, 0.754), abs=0.015)
+    assert t_moments(10**6, 20, "constant") == pytest.approx(
+        t_moments(10**6, 0, "constant"), abs=0.001
+    )
 
 
 def test_truncation_limits_one_extreme_series():

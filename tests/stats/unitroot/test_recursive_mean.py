@@ -17,7 +17,7 @@ def plain_filter(levels, lags, with_level=True, detrend=False):
     columns = [steps[lags - lag : len(steps) - lag] for lag in range(1, lags + 1)]
     if with_level:
         columns += [np.ones(len(steps) - lags), (steps.cumsum() - steps)[lags:]]
-    slopes = np.linalg.lstsq(np.transpose(columns), steps[lags:])[0][:lags]
+    slopes = np.linalg.lstsq(np.transpose(columns), steps[lags:])[0][:lags] if lags else np.empty(0)
     return np.convolve(steps, np.r_[1, -slopes])[: len(steps)]
 
 
@@ -40,7 +40,11 @@ def ratio(sums):
 @pytest.mark.parametrize("trend", ["c", "ct"])
 def test_statistic_matches_plain_python(lags, trend):
     paths = autoregression((150, 70), 0.95, bounce=0.3)
-    expected = [ratio(plain_sums(plain_filter(x, lags, detrend=trend == "ct"))) for x in paths.T]
+    paths[:, 5] = autoregression(150, 1.04)  # only an explosive path keeps the level
+    expected = [
+        ratio(plain_sums(plain_filter(path, lags, column == 5, trend == "ct")))
+        for column, path in enumerate(paths.T)
+    ]
     assert recursive_mean_statistic(paths, lags=lags, trend=trend) == pytest.approx(expected)
     assert bcc_test(paths[:, 3], lags=lags, trend=trend).statistic == pytest.approx(expected[3])
 
@@ -98,6 +102,12 @@ def test_lags_grow_to_reach_a_distant_echo():
     for row in range(12, 1000):
         shocks[row] -= 0.6 * shocks[row - 12]
     assert bcc_test(shocks.cumsum(), draws=19).settings["lags"] == 12
+
+
+@pytest.mark.parametrize(("bounce", "expected"), [(0.0, 0), (0.2, 1)])
+def test_lags_by_criterion(bounce, expected):
+    series = autoregression(1000, bounce=bounce)
+    assert bcc_test(series, lags="bic", draws=19).settings["lags"] == expected
 
 
 def test_threads_never_change_the_answer_and_seeds_do():
