@@ -104,9 +104,9 @@ def epochs() -> str:
     for label, (start, end, paper) in EPOCHS.items():
         best = [optimal_portfolio(market, start=start, end=end, **settings) for market in markets]
         monthly, *bridged, daily = best
-        growth = np.median([each.growth for each in bridged])
+        growth = np.median([each.log_growth for each in bridged])
         middle = f"{spread([each.weights for each in bridged], '.2f')}, {growth:.1%}"
-        first, last = (f"{each.weights:.2f}, {each.growth:.1%}" for each in (monthly, daily))
+        first, last = (f"{each.weights:.2f}, {each.log_growth:.1%}" for each in (monthly, daily))
         rows.append([label, paper, middle, first, last])
     return markdown_table(["Epoch", "Paper", *MARKETS], rows)
 

@@ -94,9 +94,9 @@ def plot_leverage(choice: PortfolioChoice, *, ax: Axes | None = None) -> Axes:
     """
     require("choice", choice, "curve", "what optimal_portfolio() returns")
     curve = choice.curve
-    survived = curve["growth"] > -np.inf
+    survived = curve["log_growth"] > -np.inf
     growth, equivalent = (
-        curve[name].where(survived) for name in ("growth", "certainty_equivalent")
+        curve[name].where(survived) for name in ("log_growth", "certainty_equivalent")
     )
     ax = styled(ax, "Growth against leverage")
     ax.axhline(0, color=GREY, linewidth=0.6)
@@ -108,9 +108,9 @@ def plot_leverage(choice: PortfolioChoice, *, ax: Axes | None = None) -> Axes:
         (marks,) = ax.plot(refused, "o", color=GREY, markerfacecolor="white", markersize=5)
         entries.append((marks, "Over the risk limit"))
     if len(ruined := curve.index[~survived]):
-        floor = ax.get_xaxis_transform()
-        (marks,) = ax.plot(ruined, [0.04] * len(ruined), "X", color=RED, transform=floor)
-        entries.append((marks, "Ruined"))
+        # From top to bottom, since a mark at any height would read as a rate of growth.
+        lines = [ax.axvline(weight, color=RED, alpha=0.35, linewidth=3) for weight in ruined]
+        entries.append((lines[0], "Ruined"))
     best = equivalent[curve["allowed"]].idxmax()
     entries.append((mark(ax, best), f"Best: {best:g}"))
     show_percent(ax.yaxis)

@@ -73,9 +73,9 @@ def break_test(
         "years": [years, outside.span],
         "up": [up[0] - up[1], up[1]],
         "down": [down[0] - down[1], down[1]],
-        "growth": [rise / years, outside.growth],
+        "log_growth": [rise / years, outside.log_growth],
     }
-    growths = pd.Index(expected.returns / years, name="growth")
+    growths = pd.Index(expected.returns / years, name="log_growth")
     return TestResult(
         name="Break test of an epoch's growth",
         statistic=float(rise / years),

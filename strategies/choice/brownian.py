@@ -163,13 +163,13 @@ class _Market:
 
 def _evaluate(market: _Market, weight: float, boundary: float, objective: Objective) -> Row:
     row: Row = {"weights": weight, "leverage": weight, "boundary": None}
-    row |= {"growth": 0.0, "certainty_equivalent": 0.0, "frequency": 0.0}
+    row |= {"log_growth": 0.0, "certainty_equivalent": 0.0, "frequency": 0.0}
     if weight:
         spell = market.spell(weight, boundary)
         frequency, kelly_ratio = 1 / spell.mean_time, 2 * spell.upper_probability - 1
         growth = frequency * kelly_ratio * spell.width
         row |= {"boundary": boundary, "frequency": frequency, "kelly_ratio": kelly_ratio}
-        row["growth"] = row["certainty_equivalent"] = growth
+        row["log_growth"] = row["certainty_equivalent"] = growth
         if abs(objective.risk_aversion - 1) > 1e-6:
             row["certainty_equivalent"] = _certainty_equivalent(spell, 1 - objective.risk_aversion)
     if objective.var_limit is not None:

@@ -35,7 +35,7 @@ class Forecast(ShownAsSummary):
         boundary and nothing else moves it.
     overshoot : DataFrame or None
         For "up" and "down": the ``crossings``; the ``mean`` and ``worst`` distance by which they
-        passed the boundary, in boundary widths; and the yearly log ``growth`` that this added.
+        passed the boundary, in boundary widths; and the yearly ``log_growth`` that this added.
     notes : tuple of str
     """
 
@@ -112,14 +112,16 @@ class Forecast(ShownAsSummary):
         }
         rows = [("From", self._source), ("Present value", money.format(self.value))]
         for label, name in figures.items():
-            other = f" (lattice {getattr(self.lattice, name):.2%})" if self.lattice else ""
-            rows.append((label, f"{getattr(self, name):.2%}{other}"))
+            other = f" (lattice {getattr(self.lattice, name):z.2%})" if self.lattice else ""
+            rows.append((label, f"{getattr(self, name):z.2%}{other}"))
         if self.overshoot is not None:
             rows += [
                 (f"Overshoot {way}", f"mean {mean:.2f}, worst {worst:.2f} boundary widths")
                 for way, mean, worst in self.overshoot[["mean", "worst"]].dropna().itertuples()
             ]
-            rows.append(("Growth from overshoots", f"{self.overshoot['growth'].sum():+.2%} a year"))
+            rows.append(
+                ("Growth from overshoots", f"{self.overshoot['log_growth'].sum():+.2%} a year")
+            )
         table = self.quantile().to_frame()
         if self.lattice is not None:
             table["lattice"] = self.lattice.quantile()
@@ -130,7 +132,12 @@ class Forecast(ShownAsSummary):
 
 
 def forecast(
-    data: Any, horizon: Any = "1y", *, level: float = 0.95, boundary: float | None = None
+    data: Any,
+    horizon: Any = "1y",
+    *,
+    level: float = 0.95,
+    boundary: float | None = None,
+    value: float | None = None,
 ) -> Forecast:
     """Forecast a portfolio's value from its past spells between crossings.
 
@@ -148,6 +155,8 @@ def forecast(
     boundary : float, optional
         Count crossings of this ratio on the values. By default a `ValueBoundary` run's own are
         used if there are 30; otherwise the boundary is chosen from the volatility.
+    value : float, optional
+        The value to start from; by default the last one.
 
     Returns
     -------
@@ -160,6 +169,7 @@ def forecast(
     ahead, level = as_horizon(horizon), checked_level(level)
     in_years = value_path(data, boundary)
     path = in_years if ahead.unit == "years" else value_path(data, boundary, ahead.unit)
+    value = path.value if value is None else require_number("value", value, above=0)
     notes = (*path.notes, *require_crossings(path, FEWEST_CROSSINGS))
     if ahead.length > path.span / 2:
         notes += ("The horizon is over half the history, so the estimated growth decides much.",)
@@ -170,7 +180,7 @@ def forecast(
     source = f"{len(path.directions):,} crossings of {np.expm1(path.width):.3%}"
     source += f" in {in_years.span:.3g} years"
     lattice = Forecast(
-        value=path.value,
+        value=value,
         level=level,
         notes=notes,
         _horizon=ahead,
@@ -199,7 +209,9 @@ def _overshoot(path: ValuePath) -> pd.DataFrame:
         beyond = beyond.round(9) + 0.0  # exact fills pass the boundary only by rounding
         growth = direction * beyond.sum() * path.width / path.span + 0.0
         rows[way] = (len(beyond), beyond.mean(), beyond.max(), growth)
-    return pd.DataFrame.from_dict(rows, "index", columns=["crossings", "mean", "worst", "growth"])
+    return pd.DataFrame.from_dict(
+        rows, "index", columns=["crossings", "mean", "worst", "log_growth"]
+    )
 
 
 def _probabilities(q: Any) -> np.ndarray:

@@ -16,10 +16,10 @@ class CrossingGrowth(ShownAsSummary):
 
     Attributes
     ----------
-    growth : float
+    log_growth : float
         ``frequency * kelly_ratio * log(1 + boundary)``.
     interval : tuple of float
-        For `growth`, from the exact interval of the upper probability at `level`.
+        For `log_growth`, from the exact interval of the upper probability at `level`.
     frequency : float
         Crossings a year.
     upper_probability, kelly_ratio : float
@@ -30,7 +30,7 @@ class CrossingGrowth(ShownAsSummary):
     notes : tuple of str
     """
 
-    growth: float
+    log_growth: float
     interval: tuple[float, float]
     frequency: float
     upper_probability: float
@@ -46,7 +46,7 @@ class CrossingGrowth(ShownAsSummary):
             ("Boundary", f"{self.boundary:.3%}"),
             ("Crossings", f"{self.frequency:,.2f} a year, {self.upper_probability:.1%} of them up"),
             ("Kelly ratio", f"{self.kelly_ratio:.4f}"),
-            ("Counted growth", f"{self.growth:.2%} a year"),
+            ("Counted growth", f"{self.log_growth:.2%} a year"),
             (f"{100 * self.level:g}% interval", "{:.2%} to {:.2%}".format(*self.interval)),
             ("Realised growth", f"{self.realised:.2%} a year"),
         ]
@@ -81,14 +81,14 @@ def crossing_growth(
     frequency = len(path.directions) / path.span
     low, high = (frequency * (2 * share - 1) * path.width for share in upper.interval)
     return CrossingGrowth(
-        growth=frequency * (2 * upper.probability - 1) * path.width,
+        log_growth=frequency * (2 * upper.probability - 1) * path.width,
         interval=(low, high),
         frequency=frequency,
         upper_probability=upper.probability,
         kelly_ratio=2 * upper.probability - 1,
         boundary=float(np.expm1(path.width)),
         level=level,
-        realised=path.growth,
+        realised=path.log_growth,
         notes=notes,
     )
 
@@ -105,8 +105,8 @@ def certainty_equivalent(path: ValuePath, risk_aversion: float) -> float:
     cuts = np.unique(np.r_[0.0, path.crossed_at, path.span])
     moves, lengths = np.diff(np.r_[path.levels[0], path.level_at(cuts[1:])]), np.diff(cuts)
     rates, power = moves / lengths, 1 - risk_aversion
-    if abs(power) * np.ptp(moves - path.growth * lengths) < 1e-9:
-        return path.growth
+    if abs(power) * np.ptp(moves - path.log_growth * lengths) < 1e-9:
+        return path.log_growth
 
     def excess(rate: float) -> float:
         return float(logsumexp(power * (moves - rate * lengths)) - np.log(len(moves)))

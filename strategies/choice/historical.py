@@ -184,11 +184,11 @@ class _Trials:
 
 def _figures(result: Result, objective: Objective) -> Row:
     if result.ruined or result.open_spell.empty:
-        return {"growth": -math.inf, "certainty_equivalent": -math.inf}
+        return {"log_growth": -math.inf, "certainty_equivalent": -math.inf}
     years, metrics = (result.end - result.start) / YEAR, result.metrics
     crossings = metrics["up"] + metrics["down"]
     growth = math.log(result._growth[-1] / result._growth[0]) / years
-    row = {"growth": growth, "certainty_equivalent": growth, "frequency": crossings / years}
+    row = {"log_growth": growth, "certainty_equivalent": growth, "frequency": crossings / years}
     row["kelly_ratio"] = (metrics["up"] - metrics["down"]) / crossings if crossings else math.nan
     if objective.risk_aversion != 1:
         path = _risk_path(result, "years")
@@ -248,6 +248,7 @@ def _cautions(result: Result, best: Row) -> Iterator[str]:
     if best["boundary"] is not None and len(result.crossings) < FEWEST_CROSSINGS:
         yield f"With only {len(result.crossings)} crossings, the boundary is barely tested."
     yield (
-        f"This did best in hindsight, over {years:.3g} years. Its growth of {best['growth']:.2%} "
-        f"has a standard error of {error:.2%}, and being picked flatters it."
+        f"This did best in hindsight, over {years:.3g} years. Its log growth of "
+        f"{best['log_growth']:.2%} has a standard error of {error:.2%}, and being picked "
+        "flatters it."
     )

@@ -56,7 +56,7 @@ class ValuePath:
         return float(self.clock[-1])
 
     @property
-    def growth(self) -> float:
+    def log_growth(self) -> float:
         """The mean change in log value per unit of the clock."""
         return float(self.levels[-1] - self.levels[0]) / self.span
 

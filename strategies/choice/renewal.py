@@ -61,7 +61,7 @@ def spell_densities(path: ValuePath, horizon: Horizon, points: int = 1) -> dict[
         within = transform(np.zeros_like(starts), moves, 0)[0] / len(pieces.left)
         widening = np.exp(-((frequencies * pieces.growth_error * ahead) ** 2) / 2)
         mass = np.fft.fftshift(irfft((within + spanning[ahead]) * widening))
-        densities[ahead * step] = trimmed(returns + path.growth * ahead * step, mass, cell)
+        densities[ahead * step] = trimmed(returns + path.log_growth * ahead * step, mass, cell)
     return densities
 
 

@@ -19,7 +19,7 @@ from .horizon import Horizon, as_horizon
 FIGURES = (
     "leverage",
     "boundary",
-    "growth",
+    "log_growth",
     "certainty_equivalent",
     "value_at_risk",
     "frequency",
@@ -81,13 +81,13 @@ class PortfolioChoice(ShownAsSummary):
         One number for a single asset; otherwise by symbol.
     boundary : float or None
         For `ValueBoundary`; None if it is best to hold only cash.
-    growth : float
+    log_growth : float
     certainty_equivalent : float
-        The sure growth that is worth as much in the long run. Under log utility it is `growth`.
+        The sure growth that is worth as much in the long run. Under log utility it is `log_growth`.
     table : DataFrame
         A row per candidate: ``weights``, ``leverage`` (their absolute sum, or the weight itself
-        for one asset), ``boundary``, ``growth``, ``certainty_equivalent``, ``value_at_risk`` (if
-        limited), crossing ``frequency``, ``kelly_ratio`` and ``allowed``. Ruin has growth -inf.
+        for one asset), ``boundary``, ``log_growth``, ``certainty_equivalent``, ``value_at_risk``
+        (if limited), crossing ``frequency``, ``kelly_ratio`` and ``allowed``. Ruin gives -inf.
     result : Result or None
         The backtest of the choice, if it was made from data.
     notes : tuple of str
@@ -95,7 +95,7 @@ class PortfolioChoice(ShownAsSummary):
 
     weights: Any
     boundary: float | None
-    growth: float
+    log_growth: float
     certainty_equivalent: float
     table: pd.DataFrame
     result: Result | None = None
@@ -124,7 +124,7 @@ class PortfolioChoice(ShownAsSummary):
         aim, best = self._objective, self._best
         by_symbol = self.weights if isinstance(self.weights, dict) else {"": self.weights}
         held = ", ".join(f"{symbol} {w:g}".strip() for symbol, w in by_symbol.items() if w)
-        rows = [("Weights", held or "all cash"), ("Log growth", f"{self.growth:.2%} a year")]
+        rows = [("Weights", held or "all cash"), ("Log growth", f"{self.log_growth:.2%} a year")]
         if self.boundary is not None:
             crossed = f"crossed {best['frequency']:,.1f} times a year"
             rows.insert(1, ("Boundary", f"{self.boundary:.2%}, {crossed}"))
@@ -161,7 +161,7 @@ def chosen(
     return PortfolioChoice(
         weights=best["weights"],
         boundary=best["boundary"],
-        growth=best["growth"],
+        log_growth=best["log_growth"],
         certainty_equivalent=best["certainty_equivalent"],
         table=table,
         result=result,

@@ -17,4 +17,4 @@ def test_a_table_of_bars_is_one_asset():
     bars = pd.DataFrame(random_bars(random_prices(1, 400, 1)["A"], 1))
     options = {"weights": [0.5, 1], "boundaries": 0.05}
     from_bars, from_closes = (cx.optimal_portfolio(p, **options) for p in (bars, bars["close"]))
-    assert from_bars.growth == from_closes.growth
+    assert from_bars.log_growth == from_closes.log_growth

@@ -72,7 +72,7 @@ def test_growth_and_utility_agree_with_the_counting_recursion():
     choice = brownian_portfolio(
         DRIFT, VOLATILITY, fee=fee, risk_aversion=aversion, weights=weight, boundaries=boundary
     )
-    assert choice.growth == pytest.approx(logs[1] - logs[0], abs=1e-6)
+    assert choice.log_growth == pytest.approx(logs[1] - logs[0], abs=1e-6)
     expected = (utilities[1] - utilities[0]) / (1 - aversion)
     assert choice.certainty_equivalent == pytest.approx(expected, abs=1e-4)
 
@@ -82,7 +82,7 @@ def test_growth_with_fees_agrees_with_a_backtest():
     prices = geometric_prices(250, 0.05, 0.1)
     result = cx.backtest(prices, rule, costs=cx.Costs(fee=0.01), fill="boundary")
     choice = brownian_portfolio(0.05, 0.1, fee=0.01, weights=3, boundaries=0.3)
-    assert math.log(result.final_value / 1e5) / 250 == pytest.approx(choice.growth, abs=0.005)
+    assert math.log(result.final_value / 1e5) / 250 == pytest.approx(choice.log_growth, abs=0.005)
 
 
 def test_higher_fees_widen_the_best_boundary():
@@ -121,7 +121,7 @@ def test_a_limit_on_the_value_at_risk_binds():
 
 def test_without_drift_it_holds_cash():
     choice = brownian_portfolio(0, 0.2)
-    assert (choice.weights, choice.boundary, choice.growth) == (0, None, 0)
+    assert (choice.weights, choice.boundary, choice.log_growth) == (0, None, 0)
     assert choice.forecast().quantile(0.05) == 1
     assert "all cash" in repr(choice)
 

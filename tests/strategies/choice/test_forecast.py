@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from geometric import geometric_prices
+from markets import random_prices
 from scipy import stats
 
 import crossings as cx
@@ -30,12 +31,12 @@ def test_counted_growth_is_the_value_at_the_last_crossing_under_exact_fills():
     exact = cx.backtest(PRICES, RULE, costs=COSTS, fill="boundary")
     found, record = crossing_growth(exact), exact.crossings
     rise = math.log(record["level_after"].iloc[-1] / record["level_before"].iloc[0])
-    assert found.growth == pytest.approx(rise / 40)
+    assert found.log_growth == pytest.approx(rise / 40)
     assert found.frequency == pytest.approx(len(record) / 40)
     assert found.kelly_ratio == pytest.approx(record["direction"].mean())
     assert found.interval[0] < found.realised < found.interval[1]
     assert crossing_growth(record).realised == pytest.approx(found.realised)
-    assert not forecast(exact).overshoot[["mean", "worst", "growth"]].to_numpy().any()
+    assert not forecast(exact).overshoot[["mean", "worst", "log_growth"]].to_numpy().any()
 
 
 def test_coin_flips_give_the_binomial_on_the_lattice():
@@ -86,7 +87,9 @@ def test_overshoots_explain_the_gap_between_counted_and_realised_growth():
     overshoot, growth = forecast(run).overshoot, crossing_growth(run)
     assert overshoot.loc["down", "worst"] > 2 > overshoot.loc["up", "worst"]
     open_spell = math.log(run.final_value / run.crossings["level_after"].iloc[-1]) / 40
-    assert growth.growth + overshoot["growth"].sum() + open_spell == pytest.approx(growth.realised)
+    assert growth.log_growth + overshoot["log_growth"].sum() + open_spell == pytest.approx(
+        growth.realised
+    )
     assert forecast(run).value_at_risk > forecast(run).lattice.value_at_risk
 
 
@@ -199,3 +202,10 @@ def test_a_boom_is_found_in_its_own_direction():
     assert break_test(run, "1930", alternative="greater").pvalue < 0.001
     assert break_test(run, "1930", alternative="less").pvalue > 0.99
     assert break_test(run, end="1929").rejects()
+
+
+def test_a_forecast_can_start_from_another_value():
+    values = random_prices(0, 2000, 1)["A"]
+    own, rescaled = forecast(values), forecast(values, value=10 * values.iloc[-1])
+    assert rescaled.quantile(0.05) == pytest.approx(10 * own.quantile(0.05))
+    assert rescaled.value_at_risk == own.value_at_risk

@@ -20,8 +20,8 @@ def test_every_row_is_a_backtest_with_the_same_costs():
     for row in choice.table.itertuples():
         rule = cx.ConstantMix(row.weights, cx.ValueBoundary(row.boundary))
         equity = cx.backtest(PAIR, rule, costs=COSTS, fill="next").equity
-        assert row.growth == pytest.approx(math.log(equity.iloc[-1] / equity.iloc[0]) / 20)
-    assert choice.growth == choice.table["growth"].max()
+        assert row.log_growth == pytest.approx(math.log(equity.iloc[-1] / equity.iloc[0]) / 20)
+    assert choice.log_growth == choice.table["log_growth"].max()
     again = cx.backtest(PAIR, choice.strategy, costs=COSTS, fill="next")
     assert again.final_value == choice.result.final_value
     assert list(choice.curve.index) == [1, 2]
@@ -66,13 +66,13 @@ def test_a_falling_market_is_left_for_cash():
         falling, costs=cx.Costs(rate=0.03), max_leverage=0.5, risk_aversion=2
     )
     assert (choice.weights, choice.boundary) == (0, None)
-    assert choice.growth == pytest.approx(0.03, rel=0.01)
+    assert choice.log_growth == pytest.approx(0.03, rel=0.01)
 
 
 def test_ruin_loses_to_anything():
     crashed = PRICES * np.where(PRICES.index > "1915", 0.6, 1)
     choice = optimal_portfolio(crashed, weights=[1, 3], boundaries=0.05, risk_aversion=2)
-    assert (choice.weights, choice.curve.loc[3, "growth"]) == (1, -math.inf)
+    assert (choice.weights, choice.curve.loc[3, "log_growth"]) == (1, -math.inf)
     with pytest.raises(cx.InputError, match="was ruined"):
         optimal_portfolio(crashed, weights=3, boundaries=0.05)
 
