@@ -34,6 +34,7 @@ from .halflife import (
     find_breaks,
     half_life,
     half_lives,
+    point_half_life,
     recursive_mean_test,
     rolling_half_life,
 )
@@ -81,6 +82,7 @@ __all__ = [
     "ornstein_uhlenbeck_exit",
     "panic_test",
     "phillips_perron_test",
+    "point_half_life",
     "prewhiten",
     "recursive_mean_test",
     "rolling_half_life",

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...engine.errors import InputError, require_choice, suggest
 from ..resampling import Seed
+from ..trends import trend_name
 
-TREND_TERMS = {"constant": 1, "trend": 2}
 LAG_RULES = ("general-to-specific", "aic", "bic", "maic")
 _EVERY_METHOD = ("level", "draws", "seed", "threads")
 _LAGS = ("lags", "max_lags")
@@ -55,7 +55,7 @@ class Options:
             require_count("lags", self.lags, 0)
             if self.max_lags is not None:
                 raise InputError('max_lags= limits a search; give a rule too, as in lags="aic".')
-        require_choice("trend", self.trend, TREND_TERMS)
+        object.__setattr__(self, "trend", trend_name(self.trend))
         require_choice("break_in", self.break_in, ("level", "intercept"))
         require_choice("resampling", self.resampling, ("residual", "wild"))
         require_choice("statistic", self.statistic, ("alpha", "t"))

@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.errors import InputError, require_choice
+from ...engine.errors import InputError
 from ...engine.record import is_record
 from ...engine.series import as_panel
+from ..trends import TERM_COUNTS, trend_name
 from .autoregression import block_size, fit_paths, half_lives_of, polynomial_basis
 from .bootstrap import Estimator
 from .estimate import estimate
 from .inversion import WHOLE_TABLE_ROWS, alpha_grid, ar1_quantiles, invert
 from .jackknife import jackknife_estimator
-from .options import TREND_TERMS, Options, require_count
+from .options import Options, require_count
 from .recursive_mean import fit_recursive_mean
 from .roy_fuller import roy_fuller_coefficients
 from .sample import Sample, has_noise, one_series, rows_needed
@@ -46,8 +47,7 @@ def point_half_life(values: Any, *, trend: str = "constant") -> float:
         In rows: `half_life`'s estimate, to within simulation error. It is infinite if shocks do
         not die out, and NaN if the values are constant or have no shocks.
     """
-    require_choice("trend", trend, TREND_TERMS)
-    terms, levels = TREND_TERMS[trend], np.asarray(values)
+    terms, levels = TERM_COUNTS[trend_name(trend)], np.asarray(values)
     if not (levels.ndim == 1 and levels.dtype.kind == "f" and np.isfinite(levels).all()):
         levels = one_series(values).values
     if len(levels) < (needed := rows_needed(0, terms)):
@@ -120,7 +120,7 @@ def rolling_half_life(
 
 def _first_rows(window: int | None, min_rows: int | None, options: Options) -> int:
     lags = (options.max_lags or 0) if isinstance(options.lags, str) else options.lags
-    needed = rows_needed(lags, TREND_TERMS[options.trend])
+    needed = rows_needed(lags, TERM_COUNTS[options.trend])
     if window is not None:
         require_count("window", window, needed)
     if min_rows is None:
@@ -167,7 +167,7 @@ def _roll(
 def _from_tables(
     series: Sample, ends: np.ndarray, sizes: np.ndarray, window: int | None, options: Options
 ) -> Figures:
-    terms, growing = TREND_TERMS[options.trend], sizes != window
+    terms, growing = TERM_COUNTS[options.trend], sizes != window
     observed, alphas = np.empty(len(ends)), np.empty((3, len(ends)))
     observed[growing] = _expanding_alphas(series.values, terms)[ends[growing] - 2]
     full = ~growing
@@ -211,7 +211,7 @@ def _expanding_alphas(values: np.ndarray, trend_terms: int) -> np.ndarray:
 def _closed_form(
     series: Sample, ends: np.ndarray, sizes: np.ndarray, method: str, options: Options
 ) -> Figures:
-    lags, terms = int(options.lags), TREND_TERMS[options.trend]
+    lags, terms = int(options.lags), TERM_COUNTS[options.trend]
     coefficients = np.full((len(ends), lags + 1), np.nan)
     for chosen, paths in _windows(series.values, ends, sizes):
         sample = replace(series, values=paths[:, 0], lags=lags, trend_terms=terms)

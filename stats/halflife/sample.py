@@ -11,9 +11,10 @@ import pandas as pd
 from ...engine.errors import InputError
 from ...engine.record import is_record
 from ...engine.series import as_panel
+from ..trends import TERM_COUNTS
 from .autoregression import Fit, fit_paths, orthonormal, polynomial_basis, polynomial_terms
 from .lags import choose_lags
-from .options import TREND_TERMS, Options
+from .options import Options
 
 _SPARE_ROWS = 7  # degrees of freedom that a regression must keep
 
@@ -142,7 +143,7 @@ def prepare(data: Any, options: Options) -> Sample:
         raise InputError("offsetting=True needs at least two dates in breaks=.")
     if options.break_in != "level" and not breaks:
         raise InputError("break_in= needs dates in breaks=.")
-    trend_terms = TREND_TERMS[options.trend]
+    trend_terms = TERM_COUNTS[options.trend]
     terms = trend_terms + len(breaks) - bool(options.offsetting)
     if isinstance(options.lags, str):
         most = options.max_lags
