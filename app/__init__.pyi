@@ -25,7 +25,6 @@ from .engine import (
     StrategyError,
     ValueBoundary,
     WeightBand,
-    open_spells,
     orders,
 )
 from .research import sweep, sweep_returns, walk_forward
@@ -83,7 +82,6 @@ __all__ = [
     "grid",
     "inspect_prices",
     "open_prices",
-    "open_spells",
     "optimal_portfolio",
     "orders",
     "read_prices",

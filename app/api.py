@@ -135,4 +135,6 @@ def benchmark_values(benchmark: Any, source: PriceSource, result: Result) -> pd.
             f"{dates[-1]:%Y-%m-%d}. Give a longer series."
         )
     growth = growth.reindex(dates, method="ffill")
-    return (result.capital * growth / growth.iloc[0]).rename(name)
+    # Within a day, both must be bought at the same moment: the first row, or else its close.
+    together = held.start.tz_localize(None) == result.start.tz_localize(None)
+    return (result.capital * growth / (1.0 if together else growth.iloc[0])).rename(name)

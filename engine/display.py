@@ -5,6 +5,9 @@ from html import escape
 
 import pandas as pd
 
+_LEFT = 'style="text-align:left"'
+_NO_MATHS = 'class="tex2jax_ignore mathjax_ignore"'  # or Jupyter typesets text between two $
+
 
 class Summary(str):
     """A heading, labelled values, tables and notes: a string that a notebook shows as HTML."""
@@ -35,12 +38,13 @@ class Summary(str):
 
     def _repr_html_(self) -> str:
         rows = "".join(
-            f'<tr><th style="text-align:left">{escape(label)}</th><td>{escape(value)}</td></tr>'
+            f"<tr><th {_LEFT}>{escape(label)}</th><td {_LEFT}>{escape(value)}</td></tr>"
             for label, value in self.rows
         )
         tables = "".join(table.to_html(border=0) for table in self.tables)
         notes = "".join(f"<p><em>{escape(note)}</em></p>" for note in self.notes)
-        return f"<div><b>{escape(self.heading)}</b><table>{rows}</table>{tables}{notes}</div>"
+        heading = f"<b>{escape(self.heading)}</b>"
+        return f"<div {_NO_MATHS}>{heading}<table>{rows}</table>{tables}{notes}</div>"
 
 
 class ShownAsSummary:

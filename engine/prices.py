@@ -93,7 +93,13 @@ class Prices(ShownAsSummary):
 
     def between(self, start: object = None, end: object = None) -> "Prices":
         """Return the rows from `start` to `end`, both included; "2008" means the whole year."""
-        rows = time_index(self.chunk.times, self.zone).slice_indexer(start, end)
+        try:
+            rows = time_index(self.chunk.times, self.zone).slice_indexer(start, end)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"Cannot cut {self.label} from start={start!r} to end={end!r}. Give dates such as "
+                "'2008' or '2008-03-31', and times that are sorted."
+            ) from None
         return replace(self, chunk=self.chunk.take(rows))
 
     @cached_property

@@ -27,6 +27,10 @@ def command(
     reading: ReadOptions,
     place: StoreFlags,
     weights: Annotated[str, typer.Option(help="SPY=0.6,TLT=0.4, or a number for one series.")],
+    start: Annotated[str | None, typer.Option(help="The first date, such as 2008-03.")] = None,
+    end: Annotated[
+        str | None, typer.Option(help="The last. Either one turns streaming off.")
+    ] = None,
     hold: Annotated[bool, typer.Option("--hold", help="Buy once and never rebalance.")] = False,
     benchmark: Annotated[str | None, typer.Option(help="A symbol or file to compare with.")] = None,
     name: Annotated[
@@ -44,8 +48,11 @@ def command(
         raise InputError("To save the run, give both --store and --name.")
     if name is not None:
         require_valid_name(name)
+    source = open_prices(
+        prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)
+    )
     result = backtest(
-        open_prices(prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)),
+        source if start is None and end is None else source.load().between(start, end),
         ConstantMix(by_symbol("weights", weights), trigger),
         costs=costs.costs(reading),
         benchmark=benchmark,

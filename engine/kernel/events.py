@@ -7,6 +7,7 @@ from .layout import (
     AWAITS_PRICE,
     BAND,
     BOUNDARY,
+    CALENDAR,
     CATCH_UP,
     DEPLETED,
     FILL_NEXT,
@@ -104,12 +105,13 @@ def settle_event(
             books, rules, assets, cursor, log.trades, scope, 1 - kept, kept / books.value, trigger
         )
         # A boundary or band fires again if a stale asset matters; a date or a decision does not.
-        fires_again = (trigger == BOUNDARY or trigger == BAND) and not rules.asks_python  # noqa: SIM109
+        fires_again = trigger in (BOUNDARY, BAND) and not rules.asks_python
         update_owed(books, rules, assets, scope, rules.fill == FILL_NEXT or not fires_again)
     books.hold = 0
+    is_idle = trigger in (BAND, TIMER) or (trigger == CALENDAR and books.gross == 0)
     if trigger == START:
         _restart(books)
-    elif traded or (trigger != BAND and trigger != TIMER):
+    elif traded or not is_idle:
         cause = (trigger, books.event_direction, books.event_asset)
         _log_crossing(books, rules, assets, cursor, log.crossings, cause, books.event_observed)
     books.event_trigger = books.event_direction = books.event_asset = 0

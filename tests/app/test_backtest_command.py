@@ -100,3 +100,12 @@ def test_the_demo_stores_queries_and_reports(command_line, tmp_path):
     stored = cx.Store(tmp_path).load("levered-sp500")
     assert f"{stored.final_value:,.2f}" in out and stored.costs["interest"] > 0
     assert "levered-sp500" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_start_and_end(command_line, funds, prices):
+    flags = ("--weights", "A=1", "--hold", "--json", "--start", "2024-02")
+    _, out, _ = command_line("backtest", funds, *flags, "--end", "2024-03")
+    kept = prices["A"]["2024-02":"2024-03"]
+    assert json.loads(out)["final_value"] == pytest.approx(1e5 * kept.iloc[-1] / kept.iloc[0])
+    status, _, errors = command_line("backtest", funds, *flags, "--end", "soon")
+    assert status == 2 and "end='soon'" in errors

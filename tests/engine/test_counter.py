@@ -28,7 +28,7 @@ def test_against_a_plain_loop(seed, up, down, at_boundary):
     record = count_crossings(walk, up, lower=down, restart=restart)
     found = list(zip(record["row"], record["direction"], strict=True))
     assert found == plain_count(walk, up, down, at_boundary)
-    assert record["rows"].sum() + cx.open_spells(record)["rows"].item() == 199
+    assert record["rows"].sum() + cx.stats.open_spells(record)["rows"].item() == 199
 
 
 @pytest.mark.parametrize(("restart", "fill"), [("observation", "observed"), ("boundary",) * 2])
@@ -38,7 +38,7 @@ def test_the_engine_gives_the_same_record(restart, fill):
     engine = cx.backtest(prices, strategy, capital=prices.iloc[0], fill=fill).crossings
     counted = count_crossings(prices, np.log(1.05), log=True, restart=restart)
     apart = ["series"] if fill == "observed" else ["series", "observed", "price"]
-    for read in (lambda record: record, cx.open_spells):
+    for read in (lambda record: record, cx.stats.open_spells):
         pd.testing.assert_frame_equal(*(read(r).drop(columns=apart) for r in (engine, counted)))
 
 
@@ -54,7 +54,7 @@ def test_a_panel_with_gaps_and_its_own_boundaries():
     record = count_crossings(panel, {"x": 1, "y": 2})
     found = record[["series", "time", "direction", "rows"]].to_numpy().tolist()
     assert found == [["x", 1, 1, 1], ["x", 3, 1, 2], ["y", 2, -1, 1]]
-    assert cx.open_spells(record)["rows"].tolist() == [0, 1]
+    assert cx.stats.open_spells(record)["rows"].tolist() == [0, 1]
 
 
 def test_a_move_that_equals_the_boundary_but_for_rounding_reaches_it():

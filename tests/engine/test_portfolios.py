@@ -192,3 +192,13 @@ def test_the_next_crossing_fires_where_it_is_said_to(rule, side):
     for share, fires in ((0.9999, False), (1.0001, True)):
         prices.loc[prices.index[2], "B"] = 49 + share * (edge - 49)
         assert len(mix(prices, weights, rule, costs=costs).crossings) == fires
+
+
+def test_an_intraday_benchmark_is_bought_when_the_portfolio_is():
+    result = mix(random_prices(7, spacing="20min"), {"A": 1}, benchmark="A")
+    assert result.benchmark.iloc[-1] == pytest.approx(result.final_value)
+
+
+def test_dates_spent_in_cash_are_not_crossings():
+    late = cx.Strategy(lambda context: float(context.row >= 3), cx.Every("day"))
+    assert cx.backtest(daily(1, 2, 3, 4, 5), late).crossings["row"].tolist() == [3, 4]

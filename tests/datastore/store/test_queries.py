@@ -71,14 +71,14 @@ def test_symbol_direction_and_trigger(store):
 
 
 def test_open_spells_come_along_unless_the_period_ends_first(store):
-    spells = cx.open_spells(store.crossings(["mix", "panel"], start="2024-06"))
+    spells = cx.stats.open_spells(store.crossings(["mix", "panel"], start="2024-06"))
     assert spells[["name", "series"]].values.tolist() == [
         ["mix", "portfolio"],
         ["panel", "A"],
         ["panel", "B"],
     ]
-    assert cx.open_spells(store.crossings("panel", symbol="B"))["series"].tolist() == ["B"]
-    assert cx.open_spells(store.crossings("mix", end="2024")).empty
+    assert cx.stats.open_spells(store.crossings("panel", symbol="B"))["series"].tolist() == ["B"]
+    assert cx.stats.open_spells(store.crossings("mix", end="2024")).empty
 
 
 def test_stored_crossings_go_straight_into_a_test(store):

@@ -67,7 +67,7 @@ def test_a_backtest_loads_as_it_was_saved(tmp_path, case):
     if result.benchmark is not None:
         assert_series_equal(loaded.benchmark, result.benchmark, check_freq=False)
     assert_frame_equal(unnamed(store.crossings("x")), result.crossings)
-    assert_frame_equal(unnamed(cx.open_spells(store.crossings("x"))), result.open_spell)
+    assert_frame_equal(unnamed(cx.stats.open_spells(store.crossings("x"))), result.open_spell)
     assert_frame_equal(unnamed(store.trades("x")), result.trades)
     assert_series_equal(
         store.equity("x").set_index("time")["value"].rename("equity"), result.equity
@@ -122,7 +122,7 @@ def test_a_plain_record_loads_with_its_open_spells(tmp_path, data):
     store.save(record, name="x")
     loaded = store.load("x")
     assert_frame_equal(loaded, record, check_exact=True)
-    assert_frame_equal(cx.open_spells(loaded), cx.open_spells(record), check_exact=True)
+    assert_frame_equal(cx.stats.open_spells(loaded), cx.stats.open_spells(record), check_exact=True)
     assert store.runs().loc[0, "up"] == (record["direction"] > 0).sum()
     assert store.verify().ok
 
