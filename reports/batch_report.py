@@ -97,8 +97,8 @@ def _sharing(portfolios: list[dict[str, Any]], kind: str) -> dict[str, list[str]
     """Portfolios that share prices share their troubles, so each is told once."""
     names: dict[str, list[str]] = {}
     for portfolio in portfolios:
-        if _is_text(text := portfolio.get(kind)):
-            names.setdefault(text, []).append(portfolio["name"])
+        if _is_text(portfolio.get(kind)):
+            names.setdefault(portfolio[kind], []).append(portfolio["name"])
     return names
 
 

@@ -1,5 +1,6 @@
 """The boundaries around a portfolio's value, and its crossings."""
 
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -93,12 +94,19 @@ def _window(result: Result, start: Any, end: Any) -> tuple[np.datetime64, np.dat
     if any(isinstance(edge, int | float) for edge in (start, end)):
         raise InputError(f"Give start and end as dates or text, such as '2008'; {span}.")
     try:
-        times = times[result.equity.index.slice_indexer(start, end)]
+        edges = (_on_clock(edge, result.zone) for edge in (start, end))
+        times = times[result.equity.index.slice_indexer(*edges)]
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"start={start!r} and end={end!r} must be dates; {span}.") from error
     if not len(times):
         raise InputError(f"No row lies between start={start!r} and end={end!r}; {span}.")
     return times[0], times[-1]
+
+
+def _on_clock(edge: Any, zone: tzinfo | None) -> Any:
+    """pandas reads text on the run's own clock, and a date in text as the whole day."""
+    has_zone = getattr(edge, "tzinfo", None) is not None
+    return edge if edge is None or (has_zone and zone is not None) else str(edge)
 
 
 def _spells(result: Result, first: np.datetime64, last: np.datetime64) -> pd.DataFrame:
@@ -124,10 +132,11 @@ def _path(
 
 
 def _draw_band(ax: Axes, edges: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Any:
-    lower, upper = np.r_[lower, lower[-1]], np.r_[upper, upper[-1]]
+    """Give each spell both its corners, so that one without boundaries hides no neighbour."""
+    edges, lower, upper = edges.repeat(2)[1:-1], lower.repeat(2), upper.repeat(2)
     rows = extreme_rows(edges, lower)
     look: dict[str, Any] = {"color": SKY, "alpha": 0.3, "linewidth": 0}
-    return ax.fill_between(edges[rows], lower[rows], upper[rows], step="post", **look)
+    return ax.fill_between(edges[rows], lower[rows], upper[rows], **look)
 
 
 def _draw_crossings(
@@ -141,7 +150,7 @@ def _draw_crossings(
     entries = []
     for name, chosen, marker, colour, points in kinds:
         rows = np.flatnonzero(chosen)[extreme_rows(times[chosen], heights[chosen], _MARKER_SLICES)]
-        look = {"color": colour, "markersize": points, "markeredgewidth": 0, "zorder": 4}
-        (marks,) = ax.plot(times[rows], heights[rows], marker, **look)
+        (marks,) = ax.plot(times[rows], heights[rows], marker, color=colour, zorder=4)
+        marks.set(markersize=points, markeredgewidth=0)
         entries.append((marks, f"{chosen.sum():,} {name}"))
     return entries

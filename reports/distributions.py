@@ -35,7 +35,8 @@ def plot_first_exit(exits: FirstExit, *, ax: Axes | None = None) -> Axes:
     steps = int(exits.quantile(1 - _TAIL_LEFT_OUT)) + 1
     width, first = -(-steps // _MOST_BARS), int(exits.up[0] + exits.down[0] == 0)
     edges = np.arange(first, steps + width, width)
-    ax, entries = styled(ax, "Time to the next crossing"), []
+    ax = styled(ax, "Time to the next crossing")
+    entries: list[tuple[Any, str]] = []
     for name, mass, sign, colour in (("Up", exits.up, 1, UP), ("Down", exits.down, -1, DOWN)):
         below = np.r_[0, mass.cumsum()][np.minimum(edges, len(mass))]
         bars = ax.stairs(sign * np.diff(below), edges - 0.5, fill=True, color=colour, alpha=0.85)

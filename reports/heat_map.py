@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.image import AxesImage
 
@@ -65,7 +65,7 @@ def plot_sweep(
         trouble or ("n/a" if np.isnan(figure) else format(figure, form))
         for trouble, figure in zip(troubles, figures, strict=True)
     ]
-    inches = ax.bbox.size / ax.figure.dpi / cells.shape[::-1]
+    inches = np.array(ax.bbox.size) / ax.figure.dpi / cells.shape[::-1]
     if inches[0] > 0.072 * max(map(len, texts)) and inches[1] > 0.16:
         for column, row, figure, text in zip(columns, rows, figures, texts, strict=True):
             ink = _ink(image, figure)
@@ -126,8 +126,8 @@ def _form(value: str, figures: np.ndarray) -> str:
 
 def _label(axis: Axis, name: str, labels: list[str]) -> None:
     every = -(-len(labels) // _MOST_TICKS)
-    is_crowded = axis.axis_name == "x" and sum(len(label) + 2 for label in labels[::every]) > 80
-    slant = {"rotation": 30, "ha": "right"} if is_crowded else {}
+    is_crowded = isinstance(axis, XAxis) and sum(len(label) + 2 for label in labels[::every]) > 80
+    slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
     axis.set_ticks(range(0, len(labels), every), labels[::every], **AS_TEXT, **slant)
     axis.set_tick_params(length=0)
     axis.set_label_text(printable(name), **AS_TEXT)
@@ -136,5 +136,5 @@ def _label(axis: Axis, name: str, labels: list[str]) -> None:
 def _ink(image: AxesImage, figure: float) -> str:
     if np.isnan(figure):
         return "black"
-    red, green, blue, _ = image.cmap(image.norm(figure))
+    red, green, blue, _ = image.to_rgba(np.array([figure]))[0]
     return "black" if 0.3 * red + 0.59 * green + 0.11 * blue > 0.5 else "white"

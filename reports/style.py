@@ -27,8 +27,8 @@ _TITLE = {"loc": "left", "fontsize": 10.5, "fontweight": "bold", **AS_TEXT}
 _LONGEST_LABEL = 32
 # By the unit of the ticks, from years to seconds. The defaults can leave out the year.
 _TIME_FORMATS: dict[str, Any] = {
-    "formats": ["%Y", "%b\n%Y", "%d %b", "%H:%M", "%H:%M", "%S.%f"],
-    "zero_formats": ["%Y", "%b\n%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"],
+    "formats": ["%Y", "%b\n%Y", "%d\n%b", "%H:%M", "%H:%M", "%S.%f"],
+    "zero_formats": ["%Y", "%b\n%Y", "%d\n%b", "%d\n%b", "%H:%M", "%H:%M"],
     "offset_formats": ["", "", "%Y", "%Y-%m-%d", "%Y-%m-%d", "%Y-%m-%d %H:%M"],
 }
 _LOG_SCALE_FROM = 4  # the ratio of the highest value to the lowest
@@ -168,6 +168,9 @@ def show_log_ticks(axis: Axis, ratio: float) -> None:
 
 
 def _number(value: float) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m")):
+        if size <= abs(value) < 1e13:
+            return _number(value / size) + suffix
     return f"{round(value, 12) + 0.0:,.10g}".replace("-", "\N{MINUS SIGN}")
 
 

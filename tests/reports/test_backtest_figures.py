@@ -2,6 +2,7 @@
 
 import io
 import pickle
+from datetime import date
 
 import matplotlib
 import numpy as np
@@ -72,11 +73,12 @@ def test_the_corridor_follows_a_hand_calculation():
     assert path == pytest.approx([0, 0.04, 0.12, 0, -0.2, 0, 0])
 
 
-def test_a_window_shows_only_its_own_crossings():
+@pytest.mark.parametrize("end", ["2024-08", date(2024, 8, 31), pd.Timestamp("2024-08-31 23:59")])
+def test_a_window_shows_only_its_own_crossings(end):
     prices = random_prices(1, rows=400, assets=1).tz_localize("Asia/Tokyo")["A"]
     result = cx.backtest(prices, LEVERED)
     inside = result.crossings.set_index("time").loc["2024-03":"2024-08"]
-    ax = reports.plot_corridor(result, start="2024-03", end="2024-08")
+    ax = reports.plot_corridor(result, start="2024-03", end=end)
     for marker, direction in (("^", 1), ("v", -1)):
         expected = inside["observed"][inside["direction"] == direction].tolist()
         assert expected and heights(ax, marker).tolist() == expected

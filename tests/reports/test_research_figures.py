@@ -39,7 +39,11 @@ def test_long_exits_share_bars_without_losing_probability():
 
 def test_counts_of_a_coin_are_binomial():
     ax = reports.plot_counts(cx.stats.count_distribution(COIN, 10, count="upper"))
-    bars = {round(bar.get_center()[0]): bar.get_height() for bar in ax.patches if bar.get_height()}
+    bars = {
+        round(bar.get_center()[0]): bar.get_height()
+        for bar in ax.patches
+        if bar.get_height() > 1e-12
+    }
     assert bars == pytest.approx({heads: math.comb(10, heads) / 1024 for heads in range(11)})
     assert legend(ax) == ["5% to 95%: 2 to 8", "Mean 5.0"]
     wide = reports.plot_counts(cx.stats.count_distribution(COIN, 1000, count="upper"))
@@ -72,9 +76,9 @@ def test_leverage_marks_the_choice_the_limit_and_ruin():
     options = {"boundaries": 0.03, "var_limit": 0.4, "risk_aversion": 2}
     choice = cx.optimal_portfolio(prices, weights=[0.25, 0.5, 3, 40], **options)
     ax = reports.plot_leverage(choice)
-    marked = {line.get_marker(): list(line.get_xdata()) for line in ax.lines}
-    assert marked["o"] == [3] and marked["X"] == [40]
-    assert legend(ax)[1] == "Certainty equivalent" and legend(ax)[-1] == f"Best: {choice.weights:g}"
+    refused, ruined, best = (set(line.get_xdata()) for line in ax.lines[-3:])
+    assert (refused, ruined, best) == ({3}, {40}, {choice.weights})
+    assert legend(ax)[:4] == ["Growth", "Certainty equivalent", "Over the risk limit", "Ruined"]
 
 
 def test_each_cell_of_a_heat_map_is_its_own_backtest():
