@@ -1,4 +1,4 @@
-from . import datastore, engine, reports, stats, strategies
+from . import reports, stats, strategies
 from .api import backtest
 from .batch import run_batch
 from .choice import optimal_portfolio, screen_pairs
@@ -75,9 +75,7 @@ __all__ = [
     "brownian_portfolio",
     "convert_prices",
     "crossing_growth",
-    "datastore",
     "deflated_sharpe",
-    "engine",
     "forecast",
     "grid",
     "inspect_prices",

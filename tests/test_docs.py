@@ -9,6 +9,9 @@ import matplotlib
 import pytest
 from matplotlib import pyplot
 
+import crossings as cx
+from crossings.cli import COMMANDS
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -33,7 +36,9 @@ def run_examples(tmp_path, monkeypatch):
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES[1:] if blocks(p, "python")], ids=lambda p: p.name
+)
 def test_examples_run(page, run_examples):
     run_examples(page)
 
@@ -51,3 +56,10 @@ def test_links(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_every_public_name_and_command():
+    listed = set(re.findall(r"`(?:crossings )?([\w-]+)", (ROOT / "docs/reference.md").read_text()))
+    packages = (cx, cx.stats, cx.strategies, cx.reports)
+    public = {name for package in packages for name in package.__all__}
+    assert public - {"stats", "strategies", "reports"} | set(COMMANDS) <= listed
