@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ from .files import PriceFiles
 from .scan import PastChanged, Scan, Seen, View
 from .update import Done, Job, Update, failed
 from .workspace import Workspace
+from .writing import WRITING_THREADS, WriteBehind
 
 _Shared = tuple[PriceFiles, View | None, Seen | None]
 
@@ -25,13 +27,14 @@ class Task:
 
     def __call__(self, jobs: Sequence[Job]) -> list[Done]:
         """Return what became of each job, in order."""
-        with self.workspace.code.importable():
-            return _Work(self).through(jobs)
+        with self.workspace.code.importable(), ThreadPoolExecutor(WRITING_THREADS) as writers:
+            return _Work(self, writers).through(jobs)
 
 
 class _Work:
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    def __init__(self, task: Task, writers: Executor) -> None:
+        self._task, self._writers = task, writers
+        self._folders: dict[str, WriteBehind] = {}
         self._open: dict[str, Update] = {}
         self._done: dict[str, Done] = {}
 
@@ -43,6 +46,9 @@ class _Work:
         for resumable in (True, False):
             for shared, names in self._groups(resumable).items():
                 self._follow(shared, names)
+        for name, folder in self._folders.items():
+            with self._isolated(name):
+                folder.finish()
         return [self._done[job.portfolio.name] for job in jobs]
 
     def _groups(self, resumable: bool) -> dict[_Shared, list[str]]:
@@ -65,9 +71,14 @@ class _Work:
                 return
         for name in self._still_open(names):
             with self._isolated(name):
-                update, task = self._open.pop(name), self._task
-                done = update.planned() if task.dry_run else update.finish(task.folder, scan)
-                self._done[name] = done
+                self._done[name] = self._finish(name, scan)
+
+    def _finish(self, name: str, scan: Scan | None) -> Done:
+        update = self._open.pop(name)
+        if self._task.dry_run:
+            return update.planned()
+        self._folders[name] = WriteBehind(self._task.folder, self._writers)
+        return update.finish(self._folders[name], scan)
 
     def _feed(self, scan: Scan, names: list[str], only_first: bool) -> None:
         take = Update.count if self._task.dry_run else Update.step
@@ -89,4 +100,4 @@ class _Work:
         except FAILURES as error:
             for name in names:
                 self._open.pop(name, None)
-                self._done.setdefault(name, failed(name, error))
+                self._done[name] = failed(name, error)

@@ -55,7 +55,7 @@ def mistakes(folder, *portfolios, **options):
         ({"grid": {"fee": [0.001, 0.001]}}, "name", "used twice"),
         ({"tests": ["bbc"]}, "tests", "Did you mean 'bcc'?"),
         ({"tests": [{"lag": 1}]}, "tests", "Did you mean 'lags'?"),
-        ({"tests": [{"trend": "up"}]}, "tests", "'ct'"),
+        ({"tests": [{"trend": "up"}]}, "tests", "is not one of"),
         ({"tests": ["bcc", {"lags": 1}]}, "tests", "a label of its own"),
         ({"half_lives": ["median"]}, "half_lives", "'median-unbiased'"),
         ({"half_lives": [{"level": 95}]}, "half_lives", "0.95"),

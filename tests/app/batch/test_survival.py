@@ -1,6 +1,7 @@
 """However a batch is interrupted, the store ends as a clean run would have left it."""
 
 import errno
+import itertools
 import random
 from pathlib import Path
 
@@ -137,16 +138,16 @@ def test_a_run_whose_files_are_harmed_is_recomputed(tmp_path, harm):
 
 @pytest.mark.parametrize("files_that_fit", [0, 2, 5])
 def test_a_disk_that_fills_with_parquet(tmp_path, monkeypatch, files_that_fit):
-    twins, write, written = Twins(tmp_path, None), folder._write_durably, []
+    twins, write, written = Twins(tmp_path, None), folder._write_durably, itertools.count()
     twins.begin_night(0)
     cx.run_batch(twins.path)
     yesterday = ends(twins.store)
     twins.begin_night(4)
 
     def fill_up(path, data):
-        written.append(path)
-        write(path, data if len(written) <= files_that_fit else data[:100])
-        if len(written) > files_that_fit:
+        fits = next(written) < files_that_fit
+        write(path, data if fits else data[:100])
+        if not fits:
             raise OSError(errno.ENOSPC, "No space left on device")
 
     with monkeypatch.context() as patch:
@@ -156,6 +157,9 @@ def test_a_disk_that_fills_with_parquet(tmp_path, monkeypatch, files_that_fit):
     for name, error in result.failures.items():
         assert "No space left" in error
         assert ends(twins.store)[name] == yesterday[name]
+    listed = twins.store.folder.data_files().keys()
+    twins.store.prune(stray_hours=0)
+    assert twins.store.folder.data_files().keys() == listed  # no half-written run was left
     assert twins.store.verify().ok
     assert cx.run_batch(twins.path).ok
     twins.assert_same()
