@@ -14,9 +14,11 @@ from .jit import kernel
 
 def in_row_order(chunk: Chunk, symbol_count: int) -> tuple[Chunk, np.ndarray]:
     """Return a long chunk with each row's ticks together, and a flag on each row's last tick."""
-    ends_row = np.empty(len(chunk), np.bool_)
+    times, ends_row = _as_integers(chunk), np.ones(len(chunk), np.bool_)
+    if np.not_equal(times[1:], times[:-1], out=ends_row[:-1]).all():
+        return chunk, ends_row
     repeats = np.empty(len(chunk), np.int32)
-    if not _flag_row_ends(_as_integers(chunk), _codes(chunk), symbol_count, repeats, ends_row):
+    if not _flag_row_ends(times, _codes(chunk), symbol_count, repeats, ends_row):
         moment = np.cumsum(np.r_[False, chunk.times[1:] != chunk.times[:-1]])
         chunk = chunk.take(np.argsort(moment * (int(repeats.max()) + 1) + repeats, kind="stable"))
         _flag_row_ends(_as_integers(chunk), _codes(chunk), symbol_count, repeats, ends_row)

@@ -21,6 +21,7 @@ from .layout import (
 )
 
 _BLOCK = 32
+_ONE = np.uintp(1)
 _CAUTION = 1e-9  # far above rounding, far below any boundary
 _LONGEST_RUN = 1 << 20  # ticks between exact valuations, which keeps rounding under _CAUTION
 
@@ -256,42 +257,48 @@ def skip_ticks(
         floor = books.reference * rules.down_ratio + rate * distance + fixed + caution
         floor_per_move = rate * (1 + books.target_gross)
 
-    value, moved = books.value, 0.0
+    # Locals and unsigned positions keep the loop in registers and free of index checks.
+    value, moved, margin = books.value, 0.0, rules.maintenance_margin
     last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
-    tick = cursor.tick
-    end = min(end, tick + _LONGEST_RUN)
-    while tick < end and times[tick - 1] <= times[tick] <= last_time:
+    tick, end = np.uintp(cursor.tick), np.uintp(min(end, cursor.tick + _LONGEST_RUN))
+    time, row, record_end = times[cursor.tick - 1], books.row, books.record_end
+    while tick < end and time <= times[tick] <= last_time:
         row_end, quiet = tick, True
         while True:
-            asset, price = assets[codes[row_end]], close[row_end]
+            asset, price = assets[np.uintp(codes[row_end])], close[row_end]
             change = asset.units * (price - asset.price)
             value += change
             moved += abs(change)
-            quiet &= (price > 0) & (price < np.inf) & (asset.owed != AWAITS_PRICE)
+            quiet &= (price > 0) & (asset.owed != AWAITS_PRICE)  # infinity shows in the value
             if has_band:
                 values = _keep_in_band(values, asset, asset.units * price)
-            row_end += 1
-            if feed.ends_row[row_end - 1]:
+            row_end += _ONE
+            if feed.ends_row[row_end - _ONE]:
                 break
         quiet &= (value > values[0]) & (value < values[1]) & (row_end <= end)
-        quiet &= value > floor + floor_per_move * moved
-        quiet &= value > margin_floor + rules.maintenance_margin * moved
+        quiet &= (value > floor + floor_per_move * moved) & (value > margin_floor + margin * moved)
         if not quiet:
             break
-        time = times[tick] * unit
-        if time >= books.record_end:
+        time = times[tick]
+        if time * unit >= record_end:
             if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
                 break
             revalue(books, assets)
             log_equity(books, rules, assets, cursor, log, NO)
-            set_clock(books, rules, time, feed.first_day, feed.day_starts)
-        books.row, books.time, books.recorded = books.row + 1, time, 0
-        for cell in range(tick, row_end):
-            asset = assets[codes[cell]]
-            asset.price = close[cell]
-            note_priced(books, asset)
+            set_clock(books, rules, time * unit, feed.first_day, feed.day_starts)
+            record_end = books.record_end
+        row += 1
+        books.row, books.time, books.recorded = row, time * unit, 0
+        while True:
+            asset = assets[np.uintp(codes[tick])]
+            asset.price = close[tick]
+            if asset.priced_date != books.dates:
+                note_priced(books, asset)
+            asset.priced_row = row
             if len(feed.bid):
-                note_quote(asset, close[cell], feed.bid[cell], feed.ask[cell])
-        tick = row_end
+                note_quote(asset, close[tick], feed.bid[tick], feed.ask[tick])
+            tick += _ONE
+            if tick == row_end:
+                break
     cursor.tick = tick
     revalue(books, assets)
