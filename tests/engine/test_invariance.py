@@ -13,13 +13,18 @@ from markets import as_ticks, assert_identical, random_bars, random_prices
 import crossings as cx
 
 WEIGHTS = {"A": 0.9, "B": -0.4, "C": 0.7}
-RULES = [cx.ValueBoundary(0.03), cx.WeightBand(0.02), cx.WeightBand(0.05) | cx.Every("day")]
+RULES = [
+    cx.ValueBoundary(0.03),
+    cx.WeightBand(0.02),
+    cx.WeightBand(0.05, relative=0.05) | cx.Every("day"),
+]
+FRICTIONS = {"lot_size": st.just(10), "minimum_trade": st.just(900), "write_off_after": st.just(3)}
 COSTS = cx.Costs(fee=0.001, rate=0.04, borrow_spread=0.01, short_fee=0.02, maintenance_margin=0.3)
 
 
 @st.composite
 def runs(draw):
-    """Bars with holes in them, and a function that backtests them."""
+    """Bars with holes, quotes and corporate actions, and a function that backtests them."""
     seed, assets = draw(st.integers(0, 10**6)), draw(st.integers(1, 3))
     spacing, volatility = draw(st.sampled_from([("1D", 0.02), ("3h", 0.01), ("2s", 0.002)]))
     close = random_prices(seed, 160, assets, volatility, spacing)
@@ -28,12 +33,20 @@ def runs(draw):
     holes = np.random.default_rng(seed).random(close.shape) < draw(st.sampled_from([0, 0.3]))
     holes[:, 0] &= ~holes.all(axis=1)
     bars = {name: frame.mask(holes) for name, frame in random_bars(close, seed, volatility).items()}
+    if draw(st.booleans()):
+        bars |= {"bid": bars["close"] * 0.999, "ask": bars["close"] * 1.002}
+    if draw(st.booleans()):
+        dividends, splits = np.random.default_rng(seed).random((2, *close.shape)) < 0.02
+        ratios = pd.DataFrame(1.0 + (splits & ~holes), close.index, close.columns)
+        bars = {name: frame / ratios.cumprod() for name, frame in bars.items()}
+        bars |= {"splits": ratios, "dividends": bars["close"] * 0.01 * dividends}
     strategy = cx.ConstantMix({name: WEIGHTS[name] for name in close}, draw(st.sampled_from(RULES)))
     options = {
         "fill": draw(st.sampled_from(["observed", "next", "stop", "boundary"])),
         "costs": draw(st.sampled_from([None, COSTS])),
         "flows": draw(st.sampled_from([None, cx.Flows(-900, every="week")])),
         "record": draw(st.sampled_from(["minute", "row", "day"])),
+        **draw(st.fixed_dictionaries({}, optional=FRICTIONS)),
     }
     return bars, lambda prices, **more: cx.backtest(prices, strategy, **options, **more)
 
@@ -50,14 +63,15 @@ def test_chunk_size(run, chunk_rows):
     whole, chunked = backtest(prices), backtest(prices, chunk_rows=chunk_rows)
     assert_identical(whole, chunked)
     assert whole.fingerprint == chunked.fingerprint
+    assert np.isfinite(whole.weights).all(axis=None) and np.isfinite(whole.equity).all()
 
 
 @settings(max_examples=80)
 @given(runs(), st.sampled_from([None, 1, 50]))
 def test_one_stream_of_ticks_equals_a_wide_table(run, chunk_rows):
     bars, backtest = run
-    close = bars["close"]
-    assert_identical(backtest(close), backtest(as_ticks(close), chunk_rows=chunk_rows))
+    wide = cx.Prices.from_frames(**bars)
+    assert_identical(backtest(wide), backtest(as_ticks(wide), chunk_rows=chunk_rows))
 
 
 @settings(max_examples=80)

@@ -34,10 +34,11 @@ def random_bars(close, seed, volatility=0.01):
 
 def as_ticks(wide):
     """The same prices as one stream with an entry per price."""
-    rows, columns = np.nonzero(wide.notna().to_numpy())
-    times = wide.index.asi8.view(f"M8[{wide.index.unit}]")
-    chunk = Chunk(times[rows], wide.to_numpy()[rows, columns], columns.astype(np.int32))
-    return cx.Prices(chunk, tuple(wide.columns), wide.index.tz)
+    wide = wide if isinstance(wide, cx.Prices) else cx.Prices.from_frames(wide)
+    rows, columns = np.nonzero(~np.isnan(wide.chunk.close))
+    fields = {name: values[rows, columns] for name, values in wide.chunk.fields().items()}
+    chunk = Chunk(wide.chunk.times[rows], codes=columns.astype(np.int32), **fields)
+    return cx.Prices(chunk, wide.symbols, wide.zone)
 
 
 def assert_identical(left, right):
