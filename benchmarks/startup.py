@@ -36,7 +36,12 @@ def main():
         imports = best_time(lambda: run("-c", "import pandas, numba, pyarrow, sqlalchemy"))
     ratio = f"{later / imports:.2f}x", "at most 2.5x"
     rows = [
-        ("`crossings backtest`, second process", f"{later:.2f} s", f"imports {imports:.2f} s", *ratio),
+        (
+            "`crossings backtest`, second process",
+            f"{later:.2f} s",
+            f"imports {imports:.2f} s",
+            *ratio,
+        ),
         ("the first run ever", f"{first:.1f} s", "", "", "under 25 s"),
     ]
     print(markdown_table(("Workload", "crossings", "Reference", "Ratio", "Target"), rows))

@@ -14,6 +14,7 @@ from .layout import (
     FLOW,
     MARGIN,
     NO,
+    ONE,
     ROUNDING,
     RUIN,
     RUINED,
@@ -148,8 +149,7 @@ def force_sale(
         books.margin_calls += 1
     else:
         return
-    cause = (trigger, np.int64(-1), np.int64(-1))
-    _log_crossing(books, rules, assets, cursor, log.crossings, cause, observed)
+    _log_crossing(books, rules, assets, cursor, log.crossings, (trigger, -ONE, -ONE), observed)
 
 
 @part

@@ -26,7 +26,9 @@ def codes(count: int) -> list[Any]:
     return list(np.arange(count))
 
 
-YES, NO = np.True_, np.False_  # likewise
+YES: Any = np.True_  # likewise
+NO: Any = np.False_
+ONE: Any = np.int64(1)
 DAY = 86_400_000_000_000
 NEVER = np.iinfo(np.int64).max
 ROUNDING = 1e-12  # relative differences below this are floating-point noise

@@ -11,6 +11,7 @@ from .detection import cost_ceiling
 from .layout import (
     AWAITS_PRICE,
     NO,
+    ONE,
     RUNNING,
     Feed,
     Log,
@@ -21,7 +22,7 @@ from .layout import (
 )
 
 _BLOCK = 32
-_ONE = np.uintp(1)
+_STEP = np.uintp(1)
 _CAUTION = 1e-9  # far above rounding, far below any boundary
 _LONGEST_RUN = 1 << 20  # ticks between exact valuations, which keeps rounding under _CAUTION
 
@@ -53,7 +54,7 @@ def _price_corridor(books: Record, rules: Record, asset: Record) -> tuple[float,
     corridor = _narrow(corridor, cash - caution, units - rules.maintenance_margin * abs(units))
     if rules.has_boundary:
         corridor = _narrow(corridor, books.reference * rules.up_ratio - cash - caution, -units)
-        rate, fixed = cost_ceiling(books, rules, np.int64(1))
+        rate, fixed = cost_ceiling(books, rules, ONE)
         spare = cash - fixed - books.reference * rules.down_ratio - caution
         for signed_rate in (rate, -rate):
             constant = spare - signed_rate * target * cash
@@ -260,9 +261,9 @@ def skip_ticks(
     # Locals and unsigned positions keep the loop in registers and free of index checks.
     value, moved, margin = books.value, 0.0, rules.maintenance_margin
     last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
-    tick, end = np.uintp(cursor.tick), np.uintp(min(end, cursor.tick + _LONGEST_RUN))
+    tick, last = np.uintp(cursor.tick), np.uintp(min(end, cursor.tick + _LONGEST_RUN))
     time, row, record_end = times[cursor.tick - 1], books.row, books.record_end
-    while tick < end and time <= times[tick] <= last_time:
+    while tick < last and time <= times[tick] <= last_time:
         row_end, quiet = tick, True
         while True:
             asset, price = assets[np.uintp(codes[row_end])], close[row_end]
@@ -272,10 +273,10 @@ def skip_ticks(
             quiet &= (price > 0) & (asset.owed != AWAITS_PRICE)  # infinity shows in the value
             if has_band:
                 values = _keep_in_band(values, asset, asset.units * price)
-            row_end += _ONE
-            if feed.ends_row[row_end - _ONE]:
+            row_end += _STEP
+            if feed.ends_row[row_end - _STEP]:
                 break
-        quiet &= (value > values[0]) & (value < values[1]) & (row_end <= end)
+        quiet &= (value > values[0]) & (value < values[1]) & (row_end <= last)
         quiet &= (value > floor + floor_per_move * moved) & (value > margin_floor + margin * moved)
         if not quiet:
             break
@@ -297,7 +298,7 @@ def skip_ticks(
             asset.priced_row = row
             if len(feed.bid):
                 note_quote(asset, close[tick], feed.bid[tick], feed.ask[tick])
-            tick += _ONE
+            tick += _STEP
             if tick == row_end:
                 break
     cursor.tick = tick
