@@ -1,6 +1,6 @@
 """Print how often each unit-root test rejects at 5%, beside the tables of Farkas (2016).
 
-All tables take about ten CPU-minutes. Name some to run only those, as in `shocks records`.
+All tables take about 13 CPU-minutes. Name some to run only those, as in `shocks records`.
 """
 
 import sys

@@ -79,12 +79,10 @@ def runs_away(steps: np.ndarray, trend: str) -> np.ndarray:
     """Say of each column whether its mean step, or its slope on the level, has a large t ratio."""
     surprises, levels = steps - steps.mean(axis=0), steps.cumsum(axis=0) - steps
     levels -= levels.mean(axis=0)
-    limit = _PLAIN_T * np.sqrt(np.vecdot(surprises, surprises, axis=0) / len(steps))
+    limit = _PLAIN_T * np.sqrt(np.mean(surprises**2, axis=0))
     drifts = np.abs(steps.sum(axis=0)) > limit * np.sqrt(len(steps))
-    spread = np.sqrt(np.vecdot(levels, levels, axis=0))
-    return (drifts & (trend == "constant")) | (
-        np.vecdot(surprises, levels, axis=0) > limit * spread
-    )
+    explodes = np.sum(surprises * levels, axis=0) > limit * np.linalg.norm(levels, axis=0)
+    return explodes | (drifts & (trend == "constant"))
 
 
 def fewest_steps(lags: int) -> int:
