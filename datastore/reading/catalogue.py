@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...engine.calendar import zone_name
 from ...engine.errors import InputError
@@ -47,6 +48,8 @@ def find_origins(source: Any, sheet: str | None) -> tuple[list[Origin], str]:
 
 
 def _is_source(value: Any) -> bool:
+    if isinstance(value, pd.Series):  # without dates of its own, it is one column of a table
+        return not pd.api.types.is_integer_dtype(value.index)
     return isinstance(value, str | os.PathLike) or hasattr(value, "columns")
 
 

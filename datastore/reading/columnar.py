@@ -211,7 +211,7 @@ def from_object(data: Any, label: str) -> MemoryTable:
     try:
         table = data.to_arrow() if hasattr(data, "to_arrow") else pa.table(data)
         names, columns = table.column_names, table.columns
-    except (TypeError, ValueError, AttributeError):
+    except (TypeError, ValueError, AttributeError, KeyError):
         raise InputError(
             "Prices must be a path, a list of paths, or a pandas, Arrow or polars table, not "
             f"{type(data).__name__}."

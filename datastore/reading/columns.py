@@ -5,12 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ...engine.errors import InputError, suggest
-from .cells import decimal_marks, is_currency, is_missing, is_text, read_numbers, trim
+from .cells import decimal_marks, is_currency, is_missing, is_text, read_numbers, trim, trimmed
 from .columnar import header_rows
 from .grid import kind_of
 from .options import ReadOptions, option
@@ -99,13 +101,23 @@ def _kind_of(cell: str) -> str:
 
 
 def describe_columns(table: Table, options: ReadOptions) -> list[Column]:
-    columns = [Column(position, sample) for position, sample in enumerate(table.sample())]
+    words = [marker for marker in (options.missing or "").split("|") if kind_of(marker) == "text"]
+    samples = [_without_markers(sample, words) for sample in table.sample()]
+    columns = [Column(position, sample) for position, sample in enumerate(samples)]
     if options.column_names is not None:
         return _named_by_user(table.label, columns, options.column_names)
     headers = [*table.headers[:-1], *(header_rows(table.headers[-1]) if table.headers else ())]
     rows = [[_blank_if_unnamed(cell) for cell in row] for row in headers]
     names, owners = _names(rows, columns) if rows else ([""] * len(columns),) * 2
     return [column.called(*pair) for column, *pair in zip(columns, names, owners, strict=True)]
+
+
+def _without_markers(sample: pa.Array, markers: list[str]) -> pa.Array:
+    """Blank the user's markers, so that a column that is mostly gaps still counts as numbers."""
+    if not markers or not is_text(sample):
+        return sample
+    text = trimmed(sample)
+    return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(map(str.lower, markers))), "", text)
 
 
 def _blank_if_unnamed(name: str) -> str:
@@ -131,6 +143,7 @@ def _names(rows: list[list[str]], columns: list[Column]) -> tuple[list[str], lis
     values = [at for at in values if not any(role_of(row[at]) == "time" for row in rows)]
     if len(values) > 1 and values[0] == 0 and not any(c.kind == "stamp" for c in columns):
         values = values[1:]  # the first column may hold the times, and the labels of header rows
+    rows = [_unmerged(row, rows[at + 1 :], values) for at, row in enumerate(rows)]
     field_rows = [row for row in rows if _names_fields([row[at] for at in values])]
     chosen = field_rows[-1] if field_rows else _row_of_symbols(rows, values)
     if chosen is None:
@@ -144,6 +157,21 @@ def _names(rows: list[list[str]], columns: list[Column]) -> tuple[list[str], lis
             names[at] = next((row[at] for row in rows[::-1] if role_of(row[at]) == "symbol"), "")
     others = [row for row in reversed(rows) if row is not chosen]
     return names, _owners(others, names, values) if field_rows else nobody
+
+
+def _unmerged(row: list[str], below: list[list[str]], values: list[int]) -> list[str]:
+    """Repeat a field's name over the symbols beneath it, where merged cells have left blanks."""
+    names = [row[at] for at in values]
+    if all(names) or not names[0] or not _names_fields([name for name in names if name]):
+        return row
+    if not any(all(other[at] and not is_currency(other[at]) for at in values) for other in below):
+        return row
+    if any(_names_fields([other[at] for at in values]) for other in below):
+        return row
+    filled = list(row)
+    for before, at in pairwise(values):
+        filled[at] = row[at] or filled[before]
+    return filled
 
 
 def _names_fields(names: list[str]) -> bool:

@@ -44,11 +44,20 @@ def _only_order(table: Table, column: Column, *, is_dotted: bool) -> str:
     orders = _possible_orders(table.label, column.sample)
     if is_dotted and orders == ["dmy", "mdy"]:
         return "dmy"  # no convention puts the month first with dots
+    if monthly := [order for order in orders if _is_monthly(column.sample, order)]:
+        return monthly[0]
     raise AmbiguousDates(
         f"{table.label}: dates such as {column.cells[0]!r} are ambiguous: they may be "
         f"{' or '.join(_WORDS[order] for order in orders)}. Pass "
         f"{option('date_order', orders[0])} or date_order={orders[-1]!r}."
     )
+
+
+def _is_monthly(text: pa.Array, order: str) -> bool:
+    """Spot years of firsts of the month, which the other order puts in early January."""
+    wall = read_stamps(text, order).wall
+    dates = pd.DatetimeIndex(np.unique(wall[wall != NO_TIME]).view("M8[ns]"))
+    return len(dates) > 12 and bool((dates.day == 1).all()) and dates.month.nunique() == 12
 
 
 def _possible_orders(label: str, text: pa.Array) -> list[str]:

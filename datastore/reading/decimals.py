@@ -13,6 +13,12 @@ from .table import Table
 _COLUMNS_JUDGED = 200
 
 
+class AmbiguousMark(InputError):
+    """1,234 may be about one or about a thousand, though a rate can only be the first."""
+
+    mark = "."
+
+
 def find_decimal(
     table: Table, used: Sequence[Column], every: Sequence[Column], options: ReadOptions
 ) -> str:
@@ -36,10 +42,12 @@ def find_decimal(
         if doubtful is None and any(map(decimal_marks, cells)):
             break
     if doubtful and not in_others:
-        raise InputError(
+        error = AmbiguousMark(
             f"{table.label}: the mark in {doubtful!r} may be for decimals or for thousands, and no "
             f"other number settles it. Pass {option('decimal', ',')} or decimal='.'."
         )
+        error.mark = "," if "," in doubtful else "."
+        raise error
     return in_others or "."
 
 

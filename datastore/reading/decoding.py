@@ -8,9 +8,10 @@ import pyarrow as pa
 
 from ...engine.calendar import as_zone
 from ...engine.chunk import FIELDS, Chunk
+from .candidates import symbol_text
 from .cells import flags, read_numbers, read_ratios
 from .clock import nanoseconds
-from .layout import ACTIONS, RAW, Layout, symbol_text
+from .layout import ACTIONS, RAW, Layout
 from .options import ReadOptions, option
 from .screening import Screen
 from .stamps import NO_TIME

@@ -22,6 +22,7 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac_roman", "cp850", "gb18030", "cp932", "cp949")
 _SEPARATORS = ("\t", ";", "|", ",")
+_HEADER_LINES = 12
 ALIGNED, SPACE = "aligned", "space"
 _SPLITTERS = {
     ALIGNED: re.compile(r"[ \t]{2,}|\t"),
@@ -92,7 +93,7 @@ def _known_words(start: bytes, encoding: str) -> int:
     return sum(bool(role_of(cell)) for cell in whole if cell.replace(" ", "").isalpha())
 
 
-def find_dialect(text: str, given: str | None) -> Dialect:
+def find_dialect(text: str, given: str | None, decimal: str | None) -> Dialect:
     """Choose the separator that turns most of the lines into numbers and dates."""
     if given is not None:
         separator = {"tab": "\t", "\\t": "\t", " ": SPACE}.get(given, given)
@@ -102,7 +103,7 @@ def find_dialect(text: str, given: str | None) -> Dialect:
     every = [line for line in text.splitlines() if line.strip()]
     lines = [line[:2000] for line in every if has_digit(line)]
     lines = lines[:: max(len(lines) // 30, 1)]
-    if _is_one_column_with_commas(every):
+    if _is_one_column_with_commas(every, decimal):
         return Dialect(";")
     body = "\n".join(lines)
     if not lines:
@@ -111,13 +112,26 @@ def find_dialect(text: str, given: str | None) -> Dialect:
     if '"' in body:
         dialects += [Dialect(dialect.separator, wrapped=True) for dialect in dialects]
     dialects += [Dialect(";"), Dialect(ALIGNED), Dialect(SPACE)]
-    return max(dialects, key=lambda dialect: _score(dialect, lines))
+    heads = [line for line in every[:_HEADER_LINES] if not has_digit(line[:1])]
+    return max(dialects, key=lambda d: _score(d, lines) + len(lines) * _splits_header(d, heads))
 
 
-def _is_one_column_with_commas(lines: list[str]) -> bool:
+def _splits_header(dialect: Dialect, lines: list[str]) -> bool:
+    """Tell whether the separator sets a word such as "Date" apart from other names."""
+    if dialect.separator not in _SEPARATORS or dialect.wrapped:
+        return False
+    rows = [line[:2000].split(dialect.separator) for line in lines]
+    names = [trim(cell) for row in rows if len(row) > 1 for cell in row[:8]]
+    return any(role_of(name) == "time" for name in names if name.isalpha())
+
+
+def _is_one_column_with_commas(lines: list[str], decimal: str | None) -> bool:
     is_number = re.compile(r"-?[0-9]+(,[0-9]+)?").fullmatch
     is_named = len(lines) > 1 and "," not in lines[0] and not is_number(lines[0])
-    return is_named and all(is_number(line.strip()) for line in lines[1:200])
+    # No column of whole numbers holds 05 or -0.
+    has_fraction = any(re.fullmatch(r"-?[0-9]+,0[0-9]+|-0,[0-9]+", line) for line in lines[:200])
+    is_one = is_named or (len(lines) > 1 and (has_fraction or decimal == ","))
+    return is_one and all(is_number(line.strip()) for line in lines[1:200])
 
 
 def _score(dialect: Dialect, lines: list[str]) -> float:
@@ -128,7 +142,9 @@ def _score(dialect: Dialect, lines: list[str]) -> float:
         kinds = [kind_of(cell) for cell in cells]
         digits = [sum(map(str.isdigit, cell)) for cell in cells]
         understood = sum(count for count, kind in zip(digits, kinds, strict=True) if kind != "text")
-        score += understood / max(sum(digits), 1) + ("stamp" in kinds) + ("number" in kinds)
+        # 20240105;1230,5 is a date and a price sooner than a date, a time and a 5.
+        is_dated = any(k == "stamp" and ";" not in c for c, k in zip(cells, kinds, strict=True))
+        score += understood / max(sum(digits), 1) + is_dated + ("number" in kinds)
     # Spaces also lie inside dates and names, so they must do clearly better.
     return score * (0.85 if dialect.separator == SPACE else 1)
 

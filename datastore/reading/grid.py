@@ -82,6 +82,11 @@ def _first_data_row(label: str, rows: list[list[str]], kinds: list[list[str]]) -
     filled = [row for row in rows if any(row)]
     if not numeric and filled and any(role_of(cell) == "time" for cell in filled[-1]):
         raise NoRows(f"{label} has a header but no rows of data.")
+    if not numeric and (example := _cell_beside_date(rows, kinds)):
+        raise InputError(
+            f"{label} has dates but no numbers near its top: {example!r} is not one. Correct such "
+            f"cells, or pass {option('separator', ';')} or {option('skip_lines', 100)} as it needs."
+        )
     if not numeric:
         raise InputError(
             f"{label} has no rows of numbers near its top. If it is a table, pass "
@@ -110,6 +115,13 @@ def _first_data_row(label: str, rows: list[list[str]], kinds: list[list[str]]) -
     while start and _belongs_to_data(rows, kinds, start - 1, key):
         start -= 1
     return start, key
+
+
+def _cell_beside_date(rows: list[list[str]], kinds: list[list[str]]) -> str | None:
+    dated = (
+        zip(*pair, strict=False) for pair in zip(rows, kinds, strict=True) if "stamp" in pair[1]
+    )
+    return next((c for row in dated for c, kind in row if kind == "text" and has_digit(c)), None)
 
 
 def _belongs_to_data(rows: list[list[str]], kinds: list[list[str]], at: int, key: int) -> bool:

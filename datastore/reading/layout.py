@@ -3,15 +3,21 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from unicodedata import normalize
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...engine.errors import InputError
 from . import roles
-from .cells import trimmed
+from .candidates import (
+    SAYS_NOTHING,
+    group_alike,
+    is_bookkeeping,
+    labels_in,
+    likeliest_price,
+    may_name_symbols,
+    without_attributes,
+    without_companions,
+)
 from .clock import Clock
 from .columns import Column, find_column, listed
 from .decimals import find_decimal
@@ -19,12 +25,10 @@ from .files import File
 from .options import ReadOptions, option
 from .table import Table
 from .timing import Timing
-from .vocabulary import PRICE_ROLES, could_be_ticker, hints_at_symbols
+from .vocabulary import PRICE_ROLES, hints_at_symbols
 
 RAW = "raw"  # the unadjusted close, by which open, high and low are scaled
 ACTIONS = ("dividend", "split")
-_SAYS_NOTHING = ("", "0", "value", "values", "wert", "valeur", "valor", "valore", "obs_value")
-_CODE_WORDS = ("symbol", "ticker", "id", "code", "permno", "cusip", "sedol", "wkn", "代码")
 _SIDES = {"buy", "sell", "b", "s", "bid", "ask", "true", "false"}
 
 Assets = dict[str, dict[str, Column]]  # each symbol's column for each field; "" if it has no name
@@ -73,10 +77,13 @@ class Survey:
         symbols = self._symbol_column()
         values = self._value_columns(symbols)
         assets = self._assets(values, symbols)
+        if len(assets) > 1:
+            symbols = None  # the columns name them, and a label on each row cannot
         used = [column for fields in assets.values() for column in fields.values()]
         first = next(iter(assets.values()))
         if symbols is None and len(assets) == 1 and self.options.symbol_column is None:
-            labels = [c for c in self.others if c.kind == "text" or (c.is_whole and c not in used)]
+            spare = [c for c in self.others if c.position not in {u.position for u in used}]
+            labels = [c for c in spare if c.kind == "text" or c.is_whole]
             roles.refuse_mixed_assets(self.label, used[0], labels[:20], self._times)
         kind = self._kind(first, symbols)
         self._refuse_scaled(used[0], kind)
@@ -94,7 +101,9 @@ class Survey:
             names={column.position: column.name for column in self.columns},
             decimal=find_decimal(self.table, used, self.columns, self.options),
             symbol_column=None if symbols is None else symbols.position,
-            sampled_symbols=frozenset(_labels(symbols, ~np.isnat(self._times)) if symbols else ()),
+            sampled_symbols=frozenset(
+                labels_in(symbols, ~np.isnat(self._times)) if symbols else ()
+            ),
             is_bars=kind == "bars" or is_close or (self.clock.is_daily and not is_amounts),
             has_adjusted=self.has_adjusted,
             notes=tuple(dict.fromkeys(self.notes)),
@@ -121,10 +130,10 @@ class Survey:
         if given is not None:
             is_none = given.lower() == "none"
             return None if is_none else find_column(self.label, self.others, "symbol_column", given)
-        named = [column for column in self.others if _may_name_symbols(column)]
+        named = [column for column in self.others if may_name_symbols(column)]
         named = named or [c for c in self.others if c.kind == "text" and hints_at_symbols(c.name)]
         if named:
-            return min(named, key=lambda column: column.rank)
+            return self._best_symbols(named)
         numbers = [column for column in self.others if column.kind == "number"]
         words = [c for c in self.others if c.kind == "text" and not c.role and numbers]
         words = [
@@ -135,8 +144,18 @@ class Survey:
                 self.notes.append(f"Symbols are from {column.title} (symbol_column=).")
                 return column
         if words and not words[0].name and words[0].position < numbers[0].position:
-            return words[0] if len(_labels(words[0])) <= len(words[0].sample) / 2 else None
+            return words[0] if len(labels_in(words[0])) <= len(words[0].sample) / 2 else None
         return None
+
+    def _best_symbols(self, named: list[Column]) -> Column:
+        best, *rivals = sorted(named, key=lambda column: column.rank)
+        for rival in rivals[:3]:
+            if not group_alike(best, rival, ~np.isnat(self._times)):
+                self.notes.append(
+                    f"Symbols are from {best.title}, though {rival.title} groups the rows "
+                    "differently, as when a ticker changes hands (symbol_column=)."
+                )
+        return best
 
     def _value_columns(self, symbols: Column | None) -> list[Column]:
         """Return the columns that may hold prices, with any symbol parted from the field's name."""
@@ -146,7 +165,7 @@ class Survey:
             for column in self.others
             if column is not symbols
             and (column.kind == "number" or (column.kind == "missing" and column.name))
-            and not _is_bookkeeping(column, first_time)
+            and not is_bookkeeping(column, first_time)
         ]
         values += [c for c in self.others if c.role == "split" and c.kind in ("text", "clock")]
         values = [c for c in values if c.name or len(c.present)]
@@ -165,14 +184,17 @@ class Survey:
             )
         if any(column.owner for column in values):
             return self._by_owner(values)
-        if roles.names_fields([column.name for column in values]):
+        # Where the rows name the symbols, PRC and NAV cannot be tickers.
+        has_price = symbols is not None and any(c.role in PRICE_ROLES for c in values)
+        if has_price or roles.names_fields([column.name for column in values]):
             self._refuse_unreadable_price(values)
             return {"": self._fields(values)}
         if not any(column.name for column in values) and len(values) > 1:
             return {"": self._unnamed_fields(values)}
-        prices = values if self.as_series and symbols is None else _without_companions(values)
+        prices = without_attributes(values, symbols)
+        prices = prices if self.as_series and symbols is None else without_companions(prices)
         self._refuse_unreadable_price(prices)
-        if symbols is None or (len(prices) > 1 and len(_labels(symbols)) == 1):
+        if symbols is None or (self.as_series and len(prices) > 1 and len(labels_in(symbols)) == 1):
             return self._wide(prices)
         if len(prices) > 1:
             raise self._which_price(prices)
@@ -187,7 +209,7 @@ class Survey:
             return {given: self._fields(owners)}
         chosen = find_column(self.label, self.others, "price_column", given)
         if chosen.role not in PRICE_ROLES or self.as_series:
-            is_symbol = not chosen.role and chosen.name.lower() not in _SAYS_NOTHING
+            is_symbol = not chosen.role and chosen.name.lower() not in SAYS_NOTHING
             return {chosen.name if is_symbol or self.as_series else "": {"close": chosen}}
         rivals = ("close", "price", "adjusted", "bid", "ask")
         rest = [c for c in values if c.role not in rivals and c.owner == chosen.owner]
@@ -256,7 +278,7 @@ class Survey:
         self.notes.append(f"The columns have no names and were read as {kind}: {places}.")
 
     def _wide(self, columns: list[Column]) -> Assets:
-        if len(columns) == 1 and columns[0].name.lower() in _SAYS_NOTHING and not self.as_series:
+        if len(columns) == 1 and columns[0].name.lower() in SAYS_NOTHING and not self.as_series:
             return {"": {"close": columns[0]}}
         if len(columns) > 1 and (nameless := [column for column in columns if not column.name]):
             raise roles.unnamed(self.label, nameless)
@@ -276,7 +298,8 @@ class Survey:
         return assets
 
     def _which_price(self, columns: Sequence[Column]) -> InputError:
-        example = columns[-1].name or columns[-1].position + 1
+        likeliest = likeliest_price(columns)
+        example = "NAME" if likeliest is None else likeliest.name or likeliest.position + 1
         choose = option("column" if self.as_series else "price_column", example)
         return InputError(
             f"{self.label} does not say which of {listed(columns)} to use. Choose with {choose}."
@@ -319,48 +342,3 @@ class Survey:
         spare = [c for c in spare if c.role not in expected and not (is_expected and c.role)]
         if spare and self.options.price_column is None and not any(c.owner for c in used):
             self.notes.append(f"Columns not used: {listed(spare)}.")
-
-
-def _labels(column: Column, rows: np.ndarray | None = None) -> set[str]:
-    text = symbol_text(column.sample)
-    return set((text if rows is None else text.filter(rows)).unique().to_pylist()) - {""}
-
-
-def symbol_text(column: pa.Array) -> pa.Array:
-    """Return symbols as text, with accents and wide letters in one form."""
-    try:
-        text = trimmed(column)
-    except pa.ArrowException:
-        raise InputError(f"A column of {column.type} values cannot name symbols.") from None
-    if pc.all(pc.string_is_ascii(text)).as_py():
-        return text
-    return pa.array([normalize("NFKC", symbol) for symbol in text.to_pylist()], pa.string())
-
-
-def _may_name_symbols(column: Column) -> bool:
-    if column.role != "symbol" or column.kind in ("missing", "other"):
-        return False
-    if column.kind != "number":
-        return True
-    # Numbers under "stock" or "fund" are prices.
-    is_code = column.name.lower().endswith(_CODE_WORDS) and column.is_whole
-    return is_code and len(_labels(column)) <= max(len(column.sample) / 2, 1)
-
-
-def _is_bookkeeping(column: Column, first_time: int) -> bool:
-    """Spot row numbers, and spare columns of time such as an epoch or a year."""
-    if column.role in ("time", "other time") and (column.is_whole or len(column.name) > 4):
-        return not could_be_ticker(column.name) or column.name != column.name.upper()
-    if not (column.role == "counter" or not column.name or column.name.lower() == "id"):
-        return False
-    is_counting = len(column.present) > 2 and np.median(np.abs(np.diff(column.present[:50]))) == 1
-    return column.is_whole and (column.position < first_time or bool(is_counting and column.name))
-
-
-def _without_companions(columns: list[Column]) -> list[Column]:
-    """Leave out the volume or change beside a price, but not a portfolio called "size"."""
-    is_ticker = {c: could_be_ticker(c.name) and c.name.isupper() for c in columns}
-    rest = [c for c in columns if c.role not in ("size", "other") or is_ticker[c]]
-    if len(rest) == 1:
-        return rest
-    return [column for column in columns if column.name.lower() != "volume"] or columns

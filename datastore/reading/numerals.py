@@ -10,7 +10,7 @@ from .stamps import DAY, NO_TIME, SECOND, add_times, full_years, midnights, sinc
 NANOSECONDS = {"s": SECOND, "ms": 10**6, "us": 10**3, "ns": 1}
 EPOCH = "epoch"  # of any unit, told value by value from its size
 _EPOCH_SECONDS = (10**8, 9 * 10**9)  # 1973 to 2255
-_SERIAL_OF_1970 = 25_569
+DAYS_TO_1970 = {"excel": 25_569, "days": 0, "days1960": 3_653}  # from each count's day 0
 # An exponent with few digits before it is a spreadsheet's rounding, and no time at all.
 _FRACTIONAL = r"^-?[0-9]*[.,]([0-9]+|[0-9]{9,}[eE]\+[01][0-9])$"
 _PACKED = {4: "yyyy", 6: "yyyymm", 8: "yyyymmdd", 10: "yyyymmddhh", 12: "yyyymmddhhmm"}
@@ -63,7 +63,24 @@ def date_style(values: np.ndarray, *, may_be_serial: bool) -> str | None:
         )
     if may_be_serial and 3_000 < values.min() <= largest < 73_000:
         return "excel"
-    return None
+    return "yyyy.mm" if may_be_serial and _are_dotted_months(values) else None
+
+
+def _are_dotted_months(values: np.ndarray) -> bool:
+    """Spot 1871.01, whose October is often written 1871.1."""
+    hundredths = np.round(values * 100.0)
+    is_month = (np.abs(values * 100.0 - hundredths) < 1e-6) & (np.abs(hundredths % 100 - 6.5) < 6)
+    return bool(is_month.all() and 1700 <= values.min() <= values.max() < 2100)
+
+
+def packed_order(values: np.ndarray) -> str | None:
+    """Return the order in which digits such as 240105 make the steadiest dates, if any does."""
+    values = values[is_present(values)]
+    if not len(values) or (values % 1).any() or values.max() >= 10**8:
+        return None
+    read = {order: _unpack(values, order) for order in ("ymd", "dmy", "mdy")}
+    orders = [order for order, dates in read.items() if (dates != NO_TIME).all()]
+    return min(orders, key=lambda order: np.abs(np.diff(read[order] // DAY)).sum(), default=None)
 
 
 def _unit_by_size(values: np.ndarray) -> np.ndarray:
@@ -84,8 +101,10 @@ def read_dates(values: np.ndarray, style: str) -> np.ndarray:
         return np.where(units > 0, _scaled(values, np.maximum(units, 1)), NO_TIME)
     if style in NANOSECONDS:
         return _scaled(values, NANOSECONDS[style])
-    if style == "excel":
-        days = np.where(is_present(values), values, np.nan) - _SERIAL_OF_1970
+    if style == "yyyy.mm":
+        return _unpack(np.round(np.where(is_present(values), values, np.nan) * 100), "yyyymm")
+    if style in DAYS_TO_1970:
+        days = np.where(is_present(values), values, np.nan) - DAYS_TO_1970[style]
         return _scaled(np.round(days * 86_400_000), 10**6)
     return _unpack(values, style)
 

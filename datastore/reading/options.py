@@ -9,7 +9,7 @@ from ...engine.errors import InputError, require_choice, require_number, suggest
 
 _CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
-    "time_unit": ("s", "ms", "us", "ns", "excel"),
+    "time_unit": ("s", "ms", "us", "ns", "excel", "days", "days1960"),
     "decimal": (".", ","),
     "actions": ("apply", "ignore"),
     "duplicates": ("first", "last", "keep"),
@@ -39,7 +39,7 @@ class ReadOptions:
     date_order: str | None = _option("How to read 03/04/2024: dmy, mdy or ymd.")
     date_format: str | None = _option("A strptime pattern, for dates in an unusual spelling.")
     date: str | None = _option("The date of times that have none, or 'filename'.")
-    time_unit: str | None = _option("The unit of numeric times: s, ms, us, ns or excel.")
+    time_unit: str | None = _option("Of numeric times: s, ms, us, ns, excel, days or days1960.")
     price_scale: float | None = _option("Divide prices by this, as in 10000.")
     decimal: str | None = _option("The decimal mark: '.' or ','.")
     missing: str | None = _option("More markers of a missing value, as in '0' or '-99.99|halt'.")

@@ -10,7 +10,7 @@ from ...engine.errors import InputError
 from .catalogue import Catalogue, find_origins
 from .cells import read_numbers, trimmed
 from .columns import Column, describe_columns, find_column, listed
-from .decimals import find_decimal
+from .decimals import AmbiguousMark, find_decimal
 from .options import ReadOptions, option
 from .source import StreamedPrices
 from .table import BATCH_CELLS, Table
@@ -193,7 +193,13 @@ def read_rates(source: Any, *, column: str | int | None = None, **options: Any) 
         5.25 percent is 0.0525. Dates without a rate are left out.
     """
     catalogue = _catalogue(source, column, options)
-    part = catalogue.first
+    try:
+        part = catalogue.first
+    except AmbiguousMark as doubt:
+        if catalogue.options.rate_unit == "bp":
+            raise
+        catalogue = _catalogue(source, column, options | {"decimal": doubt.mark})
+        part = catalogue.first
     frame = StreamedPrices(catalogue, catalogue.origins).load().close
     if frame.shape[1] > 1:
         raise InputError(

@@ -53,7 +53,8 @@ _DOTTED_CLOCK = _CLOCK.replace("[:h]", r"[-.]").replace("(?::", r"(?:[-.]")
 _PACKED_CLOCK = r"(?P<hour>00)(?P<minute>00)(?:(?P<sec>00)(?:[. ]?(?P<fraction>000+))?)?"
 _ZONE = (
     r" ?(?:(?P<half>[ap])\.? ?m\.?)? ?"
-    r"(?:(?:utc|gmt)?(?P<sign>[-+])(?P<hours_ahead>00?):?(?P<minutes_ahead>00)?(?: utc| ?\[.*\])?"
+    r"(?:(?:utc|gmt)?(?P<sign>[-+])(?P<hours_ahead>00?):?(?P<minutes_ahead>00)?"
+    r"(?: utc| ?\[.*\]| \(.*\))?"
     r"|(?P<zone>[a-z]+(?:/[a-z_]+)*))?(?: uhr)?"
 )
 _WEEKDAY = r"[^\W\d_]{2,10}\.?,? "

@@ -51,7 +51,8 @@ class TextTable(Table):
         if stated:
             head = "\n" + head[stated.end() :]
         with self._naming_csv_errors(self._lines_above + 1):
-            self._dialect = find_dialect(head, options.separator or (stated and stated[1]))
+            separator = options.separator or (stated[1] if stated else None)
+            self._dialect = find_dialect(head, separator, options.decimal)
             lines, rows = zip(*self._dialect.rows(head), strict=True)
         self._body = find_body(self.label, [[trim(cell) for cell in row] for row in rows])
         self._lines_above += lines[self._body.start]

@@ -16,7 +16,16 @@ from .clock import PARTS, PATTERN, SPELLED, Clock, nanoseconds
 from .columns import Column, find_column, listed
 from .date_order import find_date_order
 from .files import File
-from .numerals import EPOCH, NANOSECONDS, clock_style, date_style, is_present, read_numerals
+from .numerals import (
+    DAYS_TO_1970,
+    EPOCH,
+    NANOSECONDS,
+    clock_style,
+    date_style,
+    is_present,
+    packed_order,
+    read_numerals,
+)
 from .options import ReadOptions, option
 from .stamps import DAY, NO_TIME, read_stamps, shape_of
 from .table import Table
@@ -183,6 +192,12 @@ class Timing:
                 f"{self.table.label}: a spreadsheet has rounded the times in {column.title} to "
                 f"{example!r}. Use the file as it was downloaded."
             )
+        is_packed = column.kind == "number" and _says_date(column) and not self.options.date_order
+        if is_packed and (order := packed_order(read_numerals(column.sample))):
+            return InputError(
+                f"{self.table.label}: {column.title} holds {example!r}, which does not show where "
+                f"the year is. Pass {option('date_order', order)} or another order."
+            )
         return (NoTimes if column.kind == "number" else InputError)(
             f"{self.table.label}: {column.title} holds {example!r}, which is not a date in a known "
             f"spelling. Pass {option('date_format', '%d/%m/%Y')}, date_order=, time_unit= or "
@@ -206,10 +221,30 @@ class Timing:
         style = self._numeral_style(column)
         if style is None:
             raise self._unreadable(column)
-        if style == "excel":
+        if style == "excel" and self.options.time_unit is None:
+            self._refuse_other_counts(column)
             self.notes.append(f"{column.title} was read as spreadsheet day numbers (time_unit=).")
         is_digits = all(cell.isdigit() for cell in column.cells)
         return Clock(positions, style, likely_type=pa.int64() if is_digits else None)
+
+    def _refuse_other_counts(self, column: Column) -> None:
+        """Other programs count days from other years, and 030203 is no count at all."""
+        values = read_numerals(column.sample)
+        values = values[is_present(values)]
+        is_padded = any(cell.startswith("0") for cell in column.cells)
+        if (is_padded or len(np.unique(values)) > 31) and packed_order(values):
+            raise self._unreadable(column)
+        if values.max() < DAYS_TO_1970["excel"]:
+            years = {
+                unit: 1970 + int((values[0] - days) // 365.25)
+                for unit, days in DAYS_TO_1970.items()
+            }
+            raise InputError(
+                f"{self.table.label}: {column.title} counts days, but from when? Pass "
+                f"{option('time_unit', 'days')} if {values[0]:g} is in {years['days']} (as in R), "
+                f"'days1960' if in {years['days1960']} (Stata, SAS), or 'excel' if in "
+                f"{years['excel']}."
+            )
 
     def _known(self, wall: np.ndarray, columns: list[Column]) -> np.ndarray:
         if (wall == NO_TIME).all():
@@ -222,8 +257,8 @@ class Timing:
     def _time_style(self, column: Column, *, is_alone: bool) -> str:
         if column.kind != "number":
             return SPELLED
-        if self.options.time_unit is not None:
-            return self.options.time_unit
+        if self.options.time_unit not in (None, "days", "days1960"):
+            return str(self.options.time_unit)
         digits = max((len(re.split("[.,]", cell)[0]) for cell in column.cells), default=0)
         largest = 0.0
         for batch in self._whole([column.position]):

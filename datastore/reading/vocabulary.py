@@ -24,15 +24,18 @@ _WORDS = {
         cusip sedol wkn secid securityid assetid symbolid productid contract coin fund code
         wertpapier titre titolo тикер 代码 name nom nombre nome naam nazwa company""",
     "adjusted": """adjclose adjustedclose closeadj closeadjusted adjclosing adjustedclosing adjusted
-        adj adjlast adjustednav totalreturnindex totreturnindexgrossdvds bereinigterschluss
+        adj adjlast adjprc adjnav adjustmentclose dividendadjustedclose
+        adjustednav totalreturnindex totreturnindexgrossdvds bereinigterschluss
         bereinigterschlusskurs adjschluss schlussbereinigt clotureajustee clotureajuste
         cierreajustado cierreajus chiusuraaggiustata chiusuraagg chiusurarettificata
         fechamentoajustado fechoajustado aangepasteslotkoers""",
     "close": """close closing closelast closeunadj unadjustedclose rawclose schluss schlusskurs
-        schlusspreis cloture fermeture cierre chiusura fechamento fecho slot slotkoers slutkurs
+        schlusspreis cloture clot
+        fermeture cierre chiusura fechamento fecho slot slotkoers slutkurs
         stangning stangningskurs sluttkurs lukkekurs paatoskurssi zamkniecie kapanis zaro zaroar
         zaver
-        закрытие 收盘 收盘价 終値 종가 settle settlement nav navpershare netassetvalue""",
+        prccd clspric закрытие 收盘 收盘价 終値 종가 settle settlement nav navpershare netassetvalue
+        valeurliquidative valorliquidativo""",
     "price": """price last lasttrade lasttraded trade ltp trdprc1 latest letzter zuletzt dernier
         ultimo ultima laatste senaste siste ostatnio kurs preis prix cours precio prezzo preco
         cotacao cotizacion koers prijs pris hinta kurssi cena fiyat цена 价格
@@ -81,6 +84,7 @@ _FILLERS = frozenset(
         "del",
         "value",
         "daily",
+        "dly",
         "usd",
         "eur",
         "gbp",
