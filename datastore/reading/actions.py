@@ -62,7 +62,8 @@ def settle_actions(label: str, layout: Layout, chunks: Iterable[Chunk]) -> Layou
         return without(layout, ["split"], note)
     if not evidence.dividends + evidence.splits:
         return layout
-    note = "The close was taken as raw, and its dividends and splits are applied (actions=)."
+    listed = " and ".join(f"{name}s" for name in ACTIONS if name in layout.fields)
+    note = f"The close was taken as raw, and its {listed} are applied (actions=)."
     return without(layout, (), note)
 
 

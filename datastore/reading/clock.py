@@ -10,11 +10,13 @@ import pyarrow as pa
 
 from ...engine.errors import InputError
 from .cells import is_text, trimmed
+from .date_parts import in_half_day, read_parts
 from .numerals import read_clocks, read_dates, read_numerals
-from .stamps import NO_TIME, Stamps, add_times, midnights, read_stamps
+from .stamps import NO_TIME, Stamps, add_times, read_stamps
 
 SPELLED, PARTS, PATTERN = "spelled", "parts", "pattern"
 _FURTHEST = np.timedelta64(104_000, "D")
+QUARTERS = "quarters"  # a column of years and one of quarters
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,7 @@ class Clock:
     likely_type: pa.DataType | None = None
     time_of_day: int | None = None
     time_style: str = SPELLED
+    half_day: int | None = None  # the column of AM and PM
     fixed_date: int = 0
     stated_zone: tzinfo | None = None  # None if the times are naive
     has_offsets: bool = False
@@ -37,7 +40,7 @@ class Clock:
 
     def wanted(self) -> dict[int, pa.DataType | None]:
         wanted = dict.fromkeys(self.dates, self.likely_type)
-        return wanted if self.time_of_day is None else wanted | {self.time_of_day: None}
+        return wanted | {at: None for at in (self.time_of_day, self.half_day) if at is not None}
 
     def read(self, columns: Mapping[int, pa.Array], rows: int) -> np.ndarray:
         """Return datetime64, in UTC if there is a stated zone, and NaT where unreadable."""
@@ -68,6 +71,8 @@ class Clock:
         if self.time_of_day is None:
             return stamps
         clocks = self._clocks(columns[self.time_of_day])
+        if self.half_day is not None:
+            clocks = Stamps(in_half_day(clocks.wall, columns[self.half_day]), clocks.offsets)
         offsets = np.where(clocks.offsets == NO_TIME, stamps.offsets, clocks.offsets)
         return Stamps(add_times(stamps.wall, clocks.wall), offsets)
 
@@ -83,9 +88,8 @@ class Clock:
             return read_stamps(column, self.order)
         if self.style == PATTERN:
             return _by_pattern(column, self.order or "")
-        if self.style == PARTS:
-            parts = [np.nan_to_num(read_numerals(part)).astype(np.int64) for part in columns]
-            return _naive(midnights(*[*parts, np.ones(rows, np.int64)][:3]))
+        if self.style in (PARTS, QUARTERS):
+            return _naive(read_parts(columns, by_quarter=self.style == QUARTERS))
         values = read_dates(read_numerals(column), self.style)
         return Stamps(values, np.broadcast_to(NO_TIME, rows))
 

@@ -340,5 +340,8 @@ class Survey:
         expected += ("size", "other") if used[0].role else ()
         is_expected = self.has_adjusted or self.options.price_column is not None
         spare = [c for c in spare if c.role not in expected and not (is_expected and c.role)]
+        if any(column.role == "dividend" for column in used):  # payouts that are not among them
+            gains = [c for c in self.others if c.role == "other" and "gains" in c.name.lower()]
+            spare += [c for c in gains if c.present.any() and c not in spare]
         if spare and self.options.price_column is None and not any(c.owner for c in used):
             self.notes.append(f"Columns not used: {listed(spare)}.")

@@ -28,6 +28,8 @@ def names_fields(names: Sequence[str]) -> bool:
         return False
     if {"open", "high", "low"} <= set(roles) or {"bid", "ask"} <= set(roles):
         return True
+    if prices and any(role_of(n) == "dividend" and not could_be_ticker(n) for n in names):
+        return True
     has_tickers = any(name.isupper() and role_of(name) in ("", "time") for name in names)
     return bool(prices) and not (has_tickers and all(name.isupper() for name in prices))
 

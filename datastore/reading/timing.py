@@ -12,9 +12,10 @@ import pyarrow as pa
 
 from ...engine.errors import InputError
 from .cells import is_text
-from .clock import PARTS, PATTERN, SPELLED, Clock, nanoseconds
+from .clock import PARTS, PATTERN, QUARTERS, SPELLED, Clock, nanoseconds
 from .columns import Column, find_column, listed
 from .date_order import find_date_order
+from .date_parts import find_half_day, find_parts, is_date_part, is_quarter
 from .files import File
 from .numerals import (
     DAYS_TO_1970,
@@ -31,12 +32,6 @@ from .stamps import DAY, NO_TIME, read_stamps, shape_of
 from .table import Table
 from .vocabulary import plain, words_in
 from .zones import zone_of_offsets
-
-_PART_NAMES = (
-    ("year", "yyyy", "jahr", "annee", "ano", "anno", "jaar"),
-    ("month", "mm", "monat", "mois", "mes", "mese", "maand"),
-    ("day", "dd", "tag", "jour", "dia", "giorno", "dag"),
-)
 
 
 class NoTimes(InputError):
@@ -60,7 +55,10 @@ class Timing:
         wall = self._known(clock.stamps(self._samples, self._rows).wall, dates)
         if time_of_day is not None and not (wall % DAY).any():
             style = self._time_style(time_of_day, is_alone=not dates)
-            clock = replace(clock, time_of_day=time_of_day.position, time_style=style)
+            half = find_half_day(self.columns, time_of_day)
+            clock = replace(
+                clock, time_of_day=time_of_day.position, time_style=style, half_day=half
+            )
         return self._with_zone(clock, [*dates, *filter(None, [time_of_day])])
 
     def _choose(self) -> tuple[list[Column], Column | None]:
@@ -68,7 +66,7 @@ class Timing:
             return self._as_given(self.options.time_column)
         dated = [column for column in self.columns if self._holds_dates(column)]
         dated.sort(key=_preference)
-        parts = self._date_parts()
+        parts = find_parts(self.columns)
         dates = parts if len(parts) > 1 and not set(dated) - set(parts) else dated[:1]
         clocks = [
             c for c in self.columns if c not in (*dated, *parts) and self._holds_clocks(c, dates)
@@ -125,22 +123,12 @@ class Timing:
         is_packed = (style or "").startswith("yyyymmdd")
         return style if is_packed or not options.time_unit else options.time_unit
 
-    def _date_parts(self) -> list[Column]:
-        parts = []
-        for names in _PART_NAMES:
-            found = [c for c in self.columns if plain(c.name) in names and c.kind == "number"]
-            if not found:
-                break
-            parts.append(found[0])
-        return parts
-
     def _holds_clocks(self, column: Column, dates: list[Column]) -> bool:
         if column.kind != "number":
             return column.kind == "clock" and column.role != "other time"
         if column.name:
-            is_part = any(plain(column.name) in (*names, "quarter") for names in _PART_NAMES)
             is_stray = bool(dates) and (len(column.name) <= 2 or _is_rounded(column))
-            return column.role == "time" and not is_part and not is_stray
+            return column.role == "time" and not is_date_part(column) and not is_stray
         if not dates:
             return column.position == 0 and len(self.columns) > 1 and not self.table.headers
         is_repeated = len(dates[0].sample.unique()) < self._rows / 2
@@ -207,7 +195,7 @@ class Timing:
     def _date_clock(self, dates: list[Column]) -> Clock:
         column, positions = dates[0], tuple(column.position for column in dates)
         if len(dates) > 1:
-            return Clock(positions, PARTS)
+            return Clock(positions, QUARTERS if is_quarter(dates[1]) else PARTS)
         if column.kind == "stamp" and not is_text(column.sample):
             return Clock(positions)
         if column.kind in ("other", "missing", "clock"):

@@ -52,7 +52,9 @@ _WORDS = {
     "ask": """ask bestask askclose closeask askc ask1 ask0 ask00 asks0 offer ofr brief briefkurs
         lettera laat""",
     "dividend": """dividend dividends dividendamount divcash cashdividend exdividend divamt div
-        dividende dividenden dividendes dividendo dividendos dividendi dywidenda exdividends""",
+        dividende dividenden dividendes dividendo dividendos dividendi dywidenda exdividends
+        divamount dividendpershare dividendspershare dividendspaid distribution distributions
+        ausschuttung""",
     "split": """split splits stocksplits stocksplit splitcoefficient splitfactor splitratio
         aktiensplit""",
     "size": """volume vol volumen volumes volumi wolumen volym hacim объем 成交量 tickvol tickvolume

@@ -173,3 +173,38 @@ def test_a_rate_is_never_in_thousands(written, rate):
 def test_the_unreadable_cell_is_named(written, row, culprit):
     with pytest.raises(InputError, match=culprit):
         read_prices(written("Date,Close", row.format))
+
+
+MINUTES = pd.date_range("2024-03-14 00:20", periods=40, freq="35min")
+QUARTERS = pd.date_range("2000", periods=40, freq="QS")
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "times"),
+    [
+        ("", "{0:%m/%d/%Y %I:%M:%S %p} {1}", MINUTES),
+        ("date,time,half,price", "{0:%F,%I:%M,%p},{1}", MINUTES),
+        ("year,month,day,hour,minute,price", "{0:%Y,%m,%d,%H,%M},{1}", MINUTES),
+        ("year,month,day,hour,minute,second,price", "{0:%Y,%m,%d,%H,%M,%S},{1}", MINUTES),
+        ("Year,Month,Close", "{0:%Y,%b},{1}", MONTHS),
+        ("Year,Quarter,Close", "{0.year},{0.quarter},{1}", QUARTERS),
+        ("Year,Quarter,Close", "{0.year},Q{0.quarter},{1}", QUARTERS),
+    ],
+)
+def test_times_spread_over_columns(written, header, row, times):
+    assert_holds(read_prices(written(header, row.format, times)).close, {"p": PRICES}, times)
+
+
+@pytest.mark.parametrize("header", ["date,PRC,DIVAMT", "Date,NAV,Dividend Per Share"])
+def test_dividends_beside_a_price(written, header):
+    prices = read_prices(written(header, lambda t, p: f"{t:%F},{p},{1.5 * (t == DAYS[5])}"))
+    assert_holds(prices.close, {"p": PRICES})
+    assert prices.dividends["p"].sum() == 1.5
+    assert any("its dividends are applied" in note for note in prices.notes)
+
+
+def test_capital_gains_that_go_unpaid_are_noted(written):
+    path = written(
+        "Date,Close,Dividends,Capital Gains", lambda t, p: f"{t:%F},{p},0,{9 * (t == DAYS[5])}"
+    )
+    assert "Columns not used: 'Capital Gains'." in read_prices(path, actions="apply").notes
