@@ -73,8 +73,8 @@ def bcc_test(
 
     Notes
     -----
-    The p-value is too small for a spread whose hedge ratio was fitted to the same data. Simulate
-    that null with `crossings.stats.unitroot.recursive_mean_statistic`.
+    The p-value is too small for a spread whose hedge ratio was fitted to the same data;
+    `crossings.screen_pairs` allows for that.
 
     References
     ----------
