@@ -17,6 +17,7 @@ from ...engine.kernel.layout import CASH_FLOW, CROSSING, EQUITY, REASONS, TRADE,
 from ...engine.prices import time_index
 from ...engine.record import COLUMNS
 from ...engine.tables import PORTFOLIO
+from .columns import Coded, as_column, as_list
 from .errors import StoreError
 from .layout import HELD, SCHEMAS, schema_of
 
@@ -35,17 +36,27 @@ class Encoder:
 
     def entries(self, table: str, entries: np.ndarray) -> pa.Table:
         """Encode entries of the log."""
+        return self._table(table, self._columns(table, entries))
+
+    def plain_entries(self, table: str, entries: np.ndarray) -> list[dict[str, Any]]:
+        """Return a few entries of the log as `plain_rows` would."""
+        columns = {"name": self.name, "run_id": self.run_id, **self._columns(table, entries)}
+        names = SCHEMAS[table].names
+        lists = [as_list(columns.get(name), len(entries)) for name in names]
+        return [dict(zip(names, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    def _columns(self, table: str, entries: np.ndarray) -> dict[str, Any]:
         columns: dict[str, Any] = {}
         for field in entries.dtype.names or ():
-            values = np.ascontiguousarray(entries[field])
-            if (names := _names_behind(field, self.symbols)) is not None:
-                values = pa.array(names, pa.string()).take(pa.array(values, mask=values < 0))
-            columns[_STORED_AS.get(field, field)] = values
+            values, names = entries[field], _names_behind(field, self.symbols)
+            columns[_STORED_AS.get(field, field)] = (
+                values if names is None else Coded(values, names)
+            )
         if table == "trades":
             columns["value"] = columns["units"] * columns["price"]
         if table == "crossings":
             columns |= {"series": PORTFOLIO, "scale": "log"}
-        return self._table(table, columns | self._times(columns["time"]))
+        return columns | self._times(np.ascontiguousarray(columns["time"]))
 
     def holdings(self, held: np.ndarray, rows: np.ndarray, equity: np.ndarray) -> pa.Table:
         """Encode the value held in each asset, taking the times from `equity`."""
@@ -75,21 +86,16 @@ class Encoder:
         return {"time": wall_clock(times, self.zone), **utc}
 
     def _table(self, table: str, columns: Mapping[str, Any]) -> pa.Table:
-        schema, count = schema_of(table, self.symbols), len(next(iter(columns.values())))
+        schema, count = (
+            schema_of(table, self.symbols),
+            len(columns.get("time", columns.get("label", ()))),
+        )
         columns = {"name": self.name, "run_id": self.run_id, **columns}
-        arrays = [_column(columns.get(field.name), field.type, count) for field in schema]
-        return pa.Table.from_arrays(arrays, schema=schema)
-
-
-def _column(values: Any, kind: pa.DataType, count: int) -> pa.Array:
-    if values is None:
-        return pa.nulls(count, kind)
-    if isinstance(values, str):
-        return pa.repeat(pa.scalar(values, kind), count)
-    if isinstance(values, pd.Series):
-        return pa.array(values).cast(kind)
-    # NaN is written as null, which SQL's aggregates pass over.
-    return values if isinstance(values, pa.Array) else pa.array(values, kind, from_pandas=True)
+        arrays = [
+            as_column(columns.get(name), kind, count)
+            for name, kind in zip(schema.names, schema.types, strict=True)
+        ]
+        return pa.Table.from_arrays(arrays, schema.names)
 
 
 def wall_clock(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:

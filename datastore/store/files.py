@@ -9,11 +9,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .columns import CODED_TEXT
 from .errors import StoreError
 from .folder import Folder, new_path
 from .layout import MOST_ROWS_PER_FILE
 
 _RISING = ("time", "utc_time", "row")
+_TEXTS = (pa.string(), CODED_TEXT)
+_ROWS_PER_BATCH = 1 << 14
 
 
 class File(NamedTuple):
@@ -94,9 +97,10 @@ def _as_parquet(rows: pa.Table) -> pa.Buffer:
         rows,
         sink,
         # Dictionaries and statistics of floats would take most of the time, and save nothing.
-        use_dictionary=[field.name for field in rows.schema if field.type == pa.string()],
+        use_dictionary=[field.name for field in rows.schema if field.type in _TEXTS],
         column_encoding=dict.fromkeys(_RISING, "DELTA_BINARY_PACKED"),
         write_statistics=["time"],
+        write_batch_size=_ROWS_PER_BATCH,
         write_page_checksum=True,
         store_schema=False,
     )

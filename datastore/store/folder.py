@@ -20,6 +20,7 @@ from .layout import SCHEMAS
 MARKER = "store.json"
 # Names never reach a path, and nothing that fails this pattern is ever deleted.
 _DATA_FILE = re.compile(r"[0-9a-f]{16}-[0-9a-f]{12}\.parquet")
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_TRUNC | getattr(os, "O_BINARY", 0)
 
 
 def new_path(table: str, run_id: str) -> str:
@@ -155,9 +156,17 @@ def _bucket(url: str) -> tuple[fs.FileSystem, str]:
 
 
 def _write_durably(path: str, contents: pa.Buffer | bytes) -> None:
-    with suppress(FileExistsError):
-        os.mkdir(os.path.dirname(path))
-    with open(path, "wb") as file:
-        file.write(contents)
-        file.flush()
-        os.fsync(file.fileno())
+    """Make few system calls: after each, the thread must wait its turn for the GIL."""
+    try:
+        descriptor = os.open(path, _NEW_FILE, 0o666)
+    except FileNotFoundError:
+        with suppress(FileExistsError):
+            os.mkdir(os.path.dirname(path))
+        descriptor = os.open(path, _NEW_FILE, 0o666)
+    try:
+        rest = memoryview(contents)
+        while rest:
+            rest = rest[os.write(descriptor, rest) :]
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

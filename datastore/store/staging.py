@@ -110,8 +110,8 @@ def require_valid_name(name: object) -> None:
 def _backtest_columns(result: Result, encoder: Encoder) -> dict[str, Any]:
     parts, metrics = result_parts(result), result.metrics
     # The next row may change these two, so they are kept in the catalogue and never in a file.
-    spell = encoder.entries("crossings", tables.open_spell(result._account))
-    last = encoder.entries("equity", result._equity[len(parts["log"].equity) :])
+    spell = encoder.plain_entries("crossings", tables.open_spell(result._account))
+    last = encoder.plain_entries("equity", result._equity[len(parts["log"].equity) :])
     has_label = result.benchmark is not None and result.benchmark.name is not None
     return {
         "kind": "backtest",
@@ -126,8 +126,8 @@ def _backtest_columns(result: Result, encoder: Encoder) -> dict[str, Any]:
         "benchmark": str(parts["benchmark"].name) if has_label else None,
         "symbols": json.dumps(result.symbols),
         "metrics": as_json(metrics),
-        "open_spells": as_json(plain_rows(spell)),
-        "last_equity": as_json(plain_rows(last)),
+        "open_spells": as_json(spell),
+        "last_equity": as_json(last),
         "notes": json.dumps(parts["input_notes"]),
         "settings": json.dumps(parts["settings"]),
         "checkpoint": json.dumps(parts["checkpoint"]),
