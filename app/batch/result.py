@@ -1,7 +1,7 @@
 """What a batch returns, and its closing table."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ _REMARKS = {
     "margin": "Margin warning for",
     "error": "Failure of",
 }
+_PLANS = {"reason": "Would recompute", "error": "Failure of"}
 _MOST_NAMED = 3
 
 
@@ -96,12 +97,16 @@ class BatchResult(ShownAsSummary):
             heading, tables = f"Dry run of {self.file.name}: would {plans}", [self._plan()]
         else:
             totals = ", ".join(f"{count} {status}" for status, count in counts.items())
-            heading, tables = (
-                f"Batch {self.batch_id} of {self.file.name}: {totals}",
-                [self._shown()],
-            )
-            tables += [self._shown_orders()] if any(one.orders for one in self.outcomes) else []
+            end = self._usual_end()
+            heading = f"Batch {self.batch_id} of {self.file.name}{end and ', to '}{end}: {totals}"
+            tables = [self._shown(end)]
+            tables += [self._shown_orders(end)] if any(one.orders for one in self.outcomes) else []
         return Summary(heading, (), self._notes(), tables)
+
+    def _usual_end(self) -> str:
+        """Said once in the heading, it leaves room for the table in 80 columns."""
+        ends = Counter(when(one.end) for one in self.outcomes if one.end)
+        return ends.most_common(1)[0][0] if ends else ""
 
     def _plan(self) -> pd.DataFrame:
         rows = {
@@ -109,49 +114,64 @@ class BatchResult(ShownAsSummary):
                 "would": _INTENTIONS[one.status],
                 "strategy": one.strategy,
                 "stored to": when(one.end) if one.end else "",
-                "because": one.reason or "",
+                "why": one.reason if one.status == RESUMED else "",
             }
             for one in self.outcomes
         }
-        return pd.DataFrame.from_dict(rows, "index")
+        return _without_empty_columns(pd.DataFrame.from_dict(rows, "index"))
 
-    def _shown(self) -> pd.DataFrame:
+    def _shown(self, usual_end: str) -> pd.DataFrame:
         rows = {
             one.name: {
                 "status": one.status,
-                "end": when(one.end) if one.end else "",
+                "end": when(one.end) if one.end and when(one.end) != usual_end else "",
                 "value": _figure(one.value, ",.2f"),
                 "change": _figure(one.change, "+.2%"),
                 "crossed": _figure(one.new_crossings, ","),
-                "to boundary": _figure(one.distance, ".2%"),
-                "orders": _figure(len(one.orders) or None, ","),
+                "distance": _figure(one.distance, ".2%"),
                 "warnings": " ".join(k for k in ("margin", "stale", "error") if getattr(one, k)),
             }
             for one in self.outcomes
         }
-        return pd.DataFrame.from_dict(rows, "index")
+        return _without_empty_columns(pd.DataFrame.from_dict(rows, "index"))
 
-    def _shown_orders(self) -> pd.DataFrame:
+    def _shown_orders(self, usual_end: str) -> pd.DataFrame:
         orders = self.orders.set_index("name").rename_axis(index=None, columns="orders due")
-        forms = {"units": "+,.4f", "price": ",.6g", "value": "+,.2f", "position": ",.4f"}
-        shown = {name: [format(x, form) for x in orders[name]] for name, form in forms.items()}
-        return orders.assign(time=[*map(when, orders["time"])], **shown)
+        shown = {
+            "time": [text if text != usual_end else "" for text in map(when, orders["time"])],
+            "units": [_units(units, "+") for units in orders["units"]],
+            "price": [f"{price:,.6g}" for price in orders["price"]],
+            "value": [f"{value:+,.2f}" for value in orders["value"]],
+            "position": [*map(_units, orders["position"])],
+        }
+        return _without_empty_columns(orders.assign(**shown))
 
     def _notes(self) -> Iterator[str]:
-        """Portfolios that share prices share their troubles, so each is told once."""
-        for kind, label in ({"error": "Failure of"} if self._is_dry_run else _REMARKS).items():
-            names: dict[str, list[str]] = {}
-            for outcome in self.outcomes:
-                if text := getattr(outcome, kind):
-                    names.setdefault(text, []).append(outcome.name)
-            for text, sharing in names.items():
-                more = len(sharing) - _MOST_NAMED
-                listed = ", ".join(sharing[:_MOST_NAMED]) + (
-                    f" and {more} more" if more > 0 else ""
-                )
-                yield f"{label} {listed}: {text}"
+        for kind, label in (_PLANS if self._is_dry_run else _REMARKS).items():
+            told = [one for one in self.outcomes if kind != "reason" or one.status == RECOMPUTED]
+            for names, text in shared({one.name: getattr(one, kind) for one in told}):
+                yield f"{label} {names}: {text}"
         if self.error:
             yield self.error
+
+
+def shared(remarks: Mapping[str, str | None]) -> Iterator[tuple[str, str]]:
+    """Yield each remark once, after the names it concerns: shared prices mean shared troubles."""
+    names: dict[str, list[str]] = {}
+    for name, text in remarks.items():
+        if text:
+            names.setdefault(text, []).append(name)
+    for text, sharing in names.items():
+        more = len(sharing) - _MOST_NAMED
+        yield ", ".join(sharing[:_MOST_NAMED]) + (f" and {more} more" if more > 0 else ""), text
+
+
+def _without_empty_columns(table: pd.DataFrame) -> pd.DataFrame:
+    return table.loc[:, (table != "").any()]
+
+
+def _units(units: float, sign: str = "") -> str:
+    return format(units, f"{sign},.2f" if abs(units) >= 100 else f"{sign}.5g")
 
 
 def _figure(number: float | None, form: str) -> str:

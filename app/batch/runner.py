@@ -54,7 +54,7 @@ def run_batch(
     dry_run : bool
         Say what would be done, and write nothing.
     only : str or list of str, optional
-        The names of the portfolios to run.
+        The names of the portfolios to run. "mix" stands for a grid's "mix[band=0.01]" and so on.
     recompute : bool
         Start from the first row even if nothing has changed. Earlier runs stay as history.
     store, catalog : optional
@@ -112,10 +112,13 @@ def _chosen(file: BatchFile, only: str | Sequence[str] | None) -> tuple[Portfoli
     if only is None:
         return file.portfolios
     wanted, names = [only] if isinstance(only, str) else only, [p.name for p in file.portfolios]
+    chosen = set()
     for name in wanted:
-        if name not in names:
+        grid = [other for other in names if other.startswith(f"{name}[")]
+        if name not in names and not grid:
             raise InputError(f"{file.path} has no portfolio {name!r}.{suggest(name, names)}")
-    return tuple(portfolio for portfolio in file.portfolios if portfolio.name in wanted)
+        chosen |= {name} if name in names else {*grid}
+    return tuple(portfolio for portfolio in file.portfolios if portfolio.name in chosen)
 
 
 class _Batch:

@@ -22,6 +22,10 @@ class PastChanged(Exception):
     """The rows that a stored run has seen are no longer as they were."""
 
 
+class CutShort(PastChanged):
+    """The prices now end before the stored run does."""
+
+
 @dataclass(frozen=True)
 class View:
     """The part of the prices that a portfolio reads: rows later than `after`."""
@@ -111,10 +115,11 @@ class Scan:
         if str(fingerprint) == end.fingerprint:
             return chain(first_new, rows)
         added = fingerprint.entries - Fingerprint.parse(end.fingerprint).entries
+        kind = CutShort if self._time < end.time else PastChanged
         if not added:
-            raise PastChanged("past prices changed")
+            raise kind("past prices changed")
         count = f"{abs(added):,} {'row was' if abs(added) == 1 else 'rows were'}"
-        raise PastChanged(f"past prices changed: {count} {'added' if added > 0 else 'removed'}")
+        raise kind(f"past prices changed: {count} {'added' if added > 0 else 'removed'}")
 
     def _read(self, landmark: Landmark | None) -> Iterator[Prepared]:
         """Start again from a landmark, or from the beginning."""

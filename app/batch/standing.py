@@ -8,24 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ..engine.account import Account
-from ..engine.calendar import day_starts, timestamp
-from ..engine.kernel.layout import (
-    DAY,
-    FILL_NEXT,
-    MARGIN,
-    NOTHING,
-    REASONS,
-    ROUNDING,
-    RUINED,
-    RUNNING,
-)
+from ..engine.calendar import timestamp
+from ..engine.kernel.layout import DAY, MARGIN, NOTHING, REASONS, RUINED, RUNNING
 from ..engine.kernel.outlook import price_that_fires
 from ..engine.result import Result, result_parts
 from ..engine.summary import when
 from .portfolio import Portfolio
 
-_NO_ORDER_NEEDED = ("dividend", "write-off")
-_RULES = ("boundary", "band", "calendar", "signal", "timer")
 _MOST_SYMBOLS_NAMED = 3
 
 
@@ -66,56 +55,6 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
         "margin": _margin_warning(account, calls, portfolio),
         "stale": _staleness(result, portfolio.stale_after),
     }
-
-
-def orders_due(result: Result, before: Result | None) -> list[dict[str, Any]]:
-    """Return what a real account must trade to follow the portfolio.
-
-    That is the net of the trades booked since `before` ended, or else on the last date, and any
-    rebalance that is waiting for the next row.
-    """
-    books, trades = result._account.books[0], result_parts(result)["log"].trades
-    if before is not None and before.end.value < result.end.value:
-        since, was_waiting = before.end.value + 1, before._account.books[0]["pending"]
-    else:
-        since = day_starts(np.array([books["day"]]), result.zone)[0]
-        was_waiting = result._account.rules[0]["fill"] == FILL_NEXT
-    recent = trades[trades["time"].searchsorted(since) :]
-    if was_waiting:  # that rebalance was announced before it was filled
-        rebalances = _made_for(recent, _RULES)
-        recent = recent[~(rebalances & np.isin(recent["row"], recent["row"][rebalances][:1]))]
-    orders = _netted(recent, result) if len(recent) else []
-    if books["pending"]:
-        waiting = result.orders()[["units", "price", "position"]].itertuples()
-        orders += [_order("waiting", result.end, *order) for order in waiting]
-    return orders
-
-
-def _made_for(trades: np.ndarray, reasons: tuple[str, ...]) -> np.ndarray:
-    return np.isin(trades["reason"], [REASONS.index(reason) for reason in reasons])
-
-
-def _netted(trades: np.ndarray, result: Result) -> list[dict[str, Any]]:
-    """Return an order for each symbol that was traded, sales first."""
-    account, orders = result._account, []
-    trades = trades[~_made_for(trades, _NO_ORDER_NEEDED)]
-    for asset in np.unique(trades["asset"]):
-        own = trades[trades["asset"] == asset]
-        units, last = own["units"].sum(), own[-1]
-        if abs(units) > ROUNDING * np.abs(own["units"]).sum():
-            time, position = timestamp(last["time"], result.zone), account.assets["units"][asset]
-            orders.append(
-                _order("booked", time, result.symbols[asset], units, last["price"], position)
-            )
-    return sorted(orders, key=lambda order: order["units"] > 0)
-
-
-def _order(
-    state: str, time: pd.Timestamp, symbol: str, units: float, price: float, position: float
-) -> dict[str, Any]:
-    amounts = {"units": units, "price": price, "value": units * price, "position": position}
-    plain = {name: float(amount) for name, amount in amounts.items()}
-    return {"state": state, "time": time.isoformat(), "symbol": symbol, **plain}
 
 
 def _nearest_boundary(account: Account) -> dict[str, Any]:

@@ -67,7 +67,8 @@ class _Work:
                     self._feed(scan, names, only_first=self._task.dry_run and seen is None)
             except PastChanged as change:
                 for name in names:
-                    self._open[name].start_over(str(change))
+                    with self._isolated(name):
+                        self._open[name].past_changed(change)
                 return
         for name in self._still_open(names):
             with self._isolated(name):

@@ -4,24 +4,27 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
 from ..datastore.store.runs import StoredRun, load_run, load_state
 from ..datastore.store.staging import Staged, stage
-from ..engine.calendar import as_dates, on_clock, zone_name
+from ..engine.calendar import as_dates, on_clock, timestamp, zone_name
 from ..engine.describe import differences
 from ..engine.errors import InputError
 from ..engine.feed import Prepared
-from ..engine.kernel.layout import Log
+from ..engine.kernel.layout import DAY, Log
 from ..engine.result import Result, result_parts
 from ..engine.run import describe_run, finished, symbols_for
 from ..engine.simulation import Simulation
+from ..engine.summary import when
 from .extras import Extras
 from .failures import explained
+from .orders import Order, orders_after_recomputing, orders_due
 from .portfolio import Portfolio
-from .scan import BEGINNING, Scan, Seen, View
-from .standing import Outcome, orders_due, standing
+from .scan import BEGINNING, CutShort, PastChanged, Scan, Seen, View
+from .standing import Outcome, standing
 from .workspace import Workspace
 
 NEW, RESUMED, RECOMPUTED, UNCHANGED, FAILED = "new", "resumed", "recomputed", "unchanged", "failed"
@@ -82,6 +85,7 @@ class Update:
         self._simulation: Simulation | None = None
         self._logs: list[Log] = []
         self._new_rows = 0
+        self._only_prices_changed = False
         self._plan(job.recompute_because)
 
     def _plan(self, recompute_because: str | None) -> None:
@@ -100,9 +104,12 @@ class Update:
         self.view = self._view()
         if before is not None and self.seen is not None:
             if self.view.symbols != before.symbols:
-                self.start_over("the symbols or their order changed")
+                gone = [symbol for symbol in before.symbols if symbol not in self.view.symbols]
+                if gone and self._policy.traded_symbols() is None:
+                    self._refuse_less(f"{gone[0]} is no longer among the prices")
+                self._start_over("the symbols or their order changed")
             elif zone_name(self.view.zone) != zone_name(before.zone):
-                self.start_over("the time zone changed")
+                self._start_over("the time zone changed")
 
     def _changed_settings(self, before: Result) -> list[str]:
         now = describe_run(self._policy, self._settings, before.end)
@@ -125,7 +132,30 @@ class Update:
         after = BEGINNING if start is None else on_clock(as_dates("start", [start]), zone)[0] - 1
         return View(symbols_for(self._policy, source), zone, self._settings.fill, int(after))
 
-    def start_over(self, reason: str) -> None:
+    def past_changed(self, change: PastChanged) -> None:
+        """Start again from the first row, unless the prices have lost their end."""
+        if isinstance(change, CutShort) and self._before is not None:
+            self._refuse_less(f"The prices no longer reach {when(self._before.end)}")
+        self._only_prices_changed = True
+        self._start_over(str(change))
+
+    def _refuse_less(self, loss: str) -> None:
+        """A failed download must not replace a good run, and order trades to match."""
+        if self._source.get("prices") == [*self._portfolio.prices]:
+            raise InputError(
+                f"{loss}, as if a download had failed; the stored run stands. Restore "
+                f"{self.files.source.label}, or accept it as it is with --recompute."
+            )
+
+    def _require_every_end(self, result: Result, before: Result) -> None:
+        now, then = result._account.assets, before._account.assets
+        for symbol, new, old in zip(before.symbols, now, then, strict=True):
+            is_shorter = new["priced_row"] < 0 or new["priced_day"] < old["priced_day"]
+            if old["priced_row"] >= 0 and is_shorter:
+                day = when(timestamp(old["priced_day"] * DAY, None))
+                self._refuse_less(f"The prices of {symbol} no longer reach {day}")
+
+    def _start_over(self, reason: str) -> None:
         """Give up the stored run, which becomes history."""
         self.seen, self._reason = None, reason
 
@@ -174,12 +204,19 @@ class Update:
             )
             # What was noted about files that were not read again still holds.
             result._input_notes = tuple(dict.fromkeys(seen.notes + result._input_notes))
+            if self._only_prices_changed and self._before is not None:
+                self._require_every_end(result, self._before)
             result.benchmark = self._extras.benchmark(result)
-            orders = orders_due(result, self._before)
+            orders = self._orders(folder, result)
             return self._stage(folder, result, seen, orders, *self._extras.statistics(result))
         if stored is None or self.seen is None:
             raise self._no_rows()
         return self._refresh_extras(folder, stored, scan.seen() if scan else self.seen)
+
+    def _orders(self, folder: Folder, result: Result) -> list[Order]:
+        if self.seen is not None or self._before is None or self._stored is None:
+            return orders_due(result, self._before)
+        return orders_after_recomputing(result, self._before, _trades_of(folder, self._stored))
 
     def _refresh_extras(self, folder: Folder, stored: StoredRun, seen: Seen) -> Done:
         """With no new rows, write only if the statistics or the benchmark come out differently."""
@@ -212,7 +249,7 @@ class Update:
         folder: Folder,
         result: Result,
         seen: Seen,
-        orders: list[dict[str, Any]],
+        orders: list[Order],
         statistics: dict[str, Any],
         error: str | None,
     ) -> Done:
@@ -252,6 +289,13 @@ def _loaded(folder: Folder, stored: StoredRun) -> Result:
         return load_run(folder, stored)
     except StoreError as error:
         raise UnreadableRun(str(error)) from None
+
+
+def _trades_of(folder: Folder, stored: StoredRun) -> pa.Table | None:
+    try:
+        return stored.read(folder, "trades")
+    except StoreError:  # that may be the very reason for recomputing
+        return None
 
 
 def _same(left: pd.Series | None, right: pd.Series | None) -> bool:

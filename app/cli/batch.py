@@ -1,5 +1,6 @@
 """`crossings batch`."""
 
+import os
 import sys
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 
 from ..batch import run_batch
+from ..batch.result import shared
 from .output import print_json, remark
 
 
@@ -17,7 +19,7 @@ def command(
         bool, typer.Option("--dry-run", help="Show what would run, and write nothing.")
     ] = False,
     only: Annotated[
-        list[str] | None, typer.Option(help="Run just this portfolio; may be repeated.")
+        list[str] | None, typer.Option(help="Run just this portfolio or grid; may be repeated.")
     ] = None,
     recompute: Annotated[
         bool, typer.Option("--recompute", help="Start from the first row, changed or not.")
@@ -45,13 +47,21 @@ def command(
         print_json(result.to_dict())
     else:
         print(result.summary())
-    if not result.ok:
-        # Cron mails this even when the table goes to a file.
-        for name, error in result.failures.items():
-            remark(f"Error: {name}: {error}")
+    if result.ok:
+        return
+    if json or not _streams_are_joined():  # cron mails this even when the table goes to a file
+        for names, error in shared(result.failures):
+            remark(f"Error: {names}: {error}")
         if result.error:
             remark(f"Error: {result.error}")
-        raise typer.Exit(1)
+    raise typer.Exit(1)
+
+
+def _streams_are_joined() -> bool:
+    try:
+        return os.path.sameopenfile(sys.stdout.fileno(), sys.stderr.fileno())
+    except (OSError, ValueError):
+        return False
 
 
 def _show_progress(done: int, total: int) -> None:

@@ -83,7 +83,7 @@ def test_stale_data(tmp_path):
     gapped = MIX | {"name": "gapped", "weights": {"A": 0.5, "C": 0.5}}
     stale = cx.run_batch(write_batch(tmp_path, MIX, gapped, prices=prices)).table["stale"]
     assert stale.dropna().to_dict() == {"gapped": f"C since {prices.index[-4]:%Y-%m-%d}"}
-    result = cx.run_batch(write_batch(tmp_path, MIX, prices=prices[:10]))
+    result = cx.run_batch(write_batch(tmp_path / "old", MIX, prices=prices[:10]))
     assert "Stale data in mix: last row is 10 days old" in str(result)
 
 
@@ -196,6 +196,37 @@ def test_a_dry_run_tells_the_plan_and_writes_nothing(tmp_path, command_line):
     ]
     assert "10 new rows" in out and "costs.fee changed" in out
     assert {file: file.read_bytes() for file in (tmp_path / "runs").rglob("*.*")} == before
+
+
+def test_the_closing_table_fits_80_columns(tmp_path):
+    mix = MIX | {"name": "a-name-of-20-letters", "band": 0.0001}
+    for rows in (200, 201):
+        result = cx.run_batch(write_batch(tmp_path, mix, prices=PRICES[:rows]))
+    heading, *lines = str(result).splitlines()
+    assert heading == "Batch 2 of nightly.toml, to 2023-10-09: 1 resumed"
+    assert len(result.orders) == 2
+    assert max(len(line) for line in lines if not line.startswith("Note")) <= 80
+
+    PRICES[:100].to_csv(tmp_path / "old.csv")
+    behind = MIX | {"prices": "old.csv"}
+    lines = str(cx.run_batch(write_batch(tmp_path, TREND, behind))).splitlines()
+    assert lines[4].split()[:3] == ["mix", "new", "2023-05-19"]
+
+
+def test_a_shared_failure_is_told_once(tmp_path, command_line, monkeypatch):
+    path = write_batch(tmp_path, MIX | {"prices": "absent.csv", "grid": {"fee": [0.0, 0.001]}})
+    code, out, err = command_line("batch", path)
+    assert (code, out.count("No file matches"), err.count("No file matches")) == (1, 1, 1)
+    with (tmp_path / "mail").open("w") as mail, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", mail)
+        patch.setattr("sys.stderr", mail)
+        command_line("batch", path)
+    assert (tmp_path / "mail").read_text().count("No file matches") == 1
+
+
+def test_only_takes_a_whole_grid(tmp_path):
+    path = write_batch(tmp_path, MIX | {"grid": {"fee": [0.0, 0.001]}}, MIX | {"name": "mixed"})
+    assert [*statuses(cx.run_batch(path, only="mix"))] == ["mix[fee=0.0]", "mix[fee=0.001]"]
 
 
 def test_bad_usage_ends_with_status_2(tmp_path, command_line):

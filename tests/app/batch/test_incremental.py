@@ -113,7 +113,6 @@ def one_cell_restated(prices):
     [
         (one_cell_restated, "past prices changed"),
         (lambda prices: prices.drop(prices.index[5]), "past prices changed: 1 row was removed"),
-        (lambda prices: prices[:150], "past prices changed: 50 rows were removed"),
         (lambda prices: prices.tz_localize("UTC"), "the time zone changed"),
     ],
 )
@@ -126,6 +125,35 @@ def test_a_changed_past_is_recomputed_and_the_old_run_kept(tmp_path, change, tol
     assert f"Recomputed mix: {told}" in str(result)
     assert_identical(result.store.load("mix"), mix_from_scratch(change(PRICES)))
     assert_identical(result.store.load(run_id=earlier), mix_from_scratch(PRICES[:200]))
+
+
+@pytest.mark.parametrize(
+    ("cut", "told"),
+    [
+        (PRICES[:150], "The prices no longer reach 2023-10-06"),
+        (PRICES.assign(B=PRICES["B"][:150]), "The prices of B no longer reach 2023-10-06"),
+        (PRICES[["A", "C"]], "B is no longer among the prices"),
+    ],
+    ids=["every symbol", "one symbol", "a symbol gone"],
+)
+def test_half_a_download_does_not_replace_a_run(tmp_path, cut, told):
+    path = write_batch(tmp_path, TREND, prices=PRICES[:200])
+    cx.run_batch(path)
+    write_prices(tmp_path, cut)
+    result = cx.run_batch(path)
+    assert result.failures["trend"].startswith(told)
+    assert result.orders.empty and len(result.store.runs(history=True)) == 1
+    write_prices(tmp_path, PRICES[:201])
+    assert statuses(cx.run_batch(path)) == {"trend": "resumed"}
+    write_prices(tmp_path, cut)
+    assert reason(cx.run_batch(path, recompute=True), "trend") == "asked for"
+
+
+def test_shorter_prices_are_accepted_from_another_file(tmp_path):
+    cx.run_batch(write_batch(tmp_path, MIX))
+    PRICES[:150].to_parquet(tmp_path / "other.parquet")
+    result = cx.run_batch(write_batch(tmp_path, MIX | {"prices": "other.parquet"}))
+    assert reason(result) == "past prices changed: 110 rows were removed"
 
 
 def test_a_restatement_that_keeps_the_size_and_the_modification_time(tmp_path):
@@ -242,3 +270,12 @@ def test_real_prices_and_rates_in_three_nights(tmp_path, data_dir):
         result = cx.run_batch(path)
         assert statuses(result) == {"levered": status}
     assert result.outcomes[0].value == pytest.approx(4_816_972.56, abs=0.005)  # a plain ledger's
+
+
+def test_a_restatement_that_brings_ruin_is_not_taken_for_a_failed_download(tmp_path):
+    levered = MIX | {"weights": {"A": 3.0, "B": 0.1}}
+    cx.run_batch(write_batch(tmp_path, levered))
+    crash = PRICES.copy()
+    crash.iloc[7, 0] /= 2
+    result = cx.run_batch(write_batch(tmp_path, levered, prices=crash))
+    assert (reason(result), result.outcomes[0].margin) == ("past prices changed", "ruined")
