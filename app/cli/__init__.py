@@ -32,6 +32,9 @@ COMMANDS = {
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. Exit with 0 if done, 1 if some work failed, 2 on bad input."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    if arguments == ["--version"]:
+        print(f"crossings {import_module('importlib.metadata').version('crossings')}")
+        sys.exit(0)
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: remark(f"Warning: {message}")
@@ -54,6 +57,7 @@ def _application(chosen: str) -> typer.Typer:
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         help="Boundary-crossing backtests, stored crossings and their statistics.",
+        epilog="`crossings --version` prints the release.",
     )
     for name, purpose in COMMANDS.items():
         if name != chosen:

@@ -67,7 +67,16 @@ def print_frame(frame: pd.DataFrame, format: Format = Format.table) -> None:
     elif frame.empty:
         print("  ".join(map(str, frame.columns)) + "\n(no rows)")
     else:
-        print(frame.to_string(index=False, na_rep="", float_format=_readable_number))
+        shown = frame.apply(_with_blanks)
+        print(shown.to_string(index=False, na_rep="", float_format=_readable_number))
+
+
+def _with_blanks(column: pd.Series) -> pd.Series:
+    """pandas blanks only NaN; it would spell out None, NaT and <NA>."""
+    if column.dtype.kind == "f" or not column.hasnans:
+        return column
+    is_time = column.dtype.kind in "mM"
+    return column.astype(str if is_time else object).where(column.notna(), "")
 
 
 def _readable_number(number: float) -> str:

@@ -15,6 +15,7 @@ def command(
     sql: Annotated[str, typer.Argument(help="One SELECT in DuckDB's SQL, or - to read stdin.")],
     place: StoreFlags,
     format: Annotated[Format, typer.Option(help="How to print the answer.")] = Format.table,
+    json: Annotated[bool, typer.Option("--json", help="Short for --format json.")] = False,
 ) -> None:
     """Run read-only SQL over a store.
 
@@ -22,4 +23,5 @@ def command(
     current run; history.runs and the like add earlier ones. There are also batches and outcomes.
     "DESCRIBE crossings" lists a table's columns.
     """
-    print_frame(place.open().query(sys.stdin.read() if sql == "-" else sql), format)
+    answer = place.open().query(sys.stdin.read() if sql == "-" else sql)
+    print_frame(answer, Format.json if json else format)

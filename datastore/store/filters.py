@@ -1,5 +1,6 @@
 """What a query asks for, and so which files and rows it needs."""
 
+import re
 import warnings
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -21,6 +22,7 @@ from .runs import Names, StoredRun, as_texts
 
 _DIRECTIONS = {"up": 1, "down": -1, "1": 1, "+1": 1, "-1": -1}
 _EARLIEST, _LATEST = pd.Timestamp.min, pd.Timestamp.max
+_DAY_OR_MONTH_FIRST = re.compile(r"\s*\d\d?[-/.]\d\d?[-/.]\d")
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,8 @@ def _wall_clock_limit(limit: pd.Timestamp, outward: int) -> int:
 
 def _as_time(argument: str, given: Any, run: StoredRun) -> pd.Timestamp:
     """Read a limit. As in pandas, "2008" is the whole year and "2008-10-15" the whole day."""
+    if isinstance(given, str) and _DAY_OR_MONTH_FIRST.match(given):
+        raise InputError(f"{argument}={given!r} must have the year first, as in '2008-10-15'.")
     is_year = isinstance(given, int | np.integer) and 1000 <= given <= 9999
     is_day = isinstance(given, date) and not isinstance(given, datetime)
     value = str(given) if is_year or is_day or isinstance(given, pd.Period) else given

@@ -2,6 +2,7 @@
 
 import io
 import json
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
@@ -115,3 +116,23 @@ def test_upkeep(crossings, tmp_path, catalog):
     assert PASSWORD not in report
     crossings("store", "delete", "x", *place)
     assert "(no rows)" in crossings("runs", *place)
+
+
+def test_query_takes_json_as_the_other_commands_do(crossings, folder):
+    assert json.loads(crossings("query", "select 1 as n", "--store", folder, "--json")) == [
+        {"n": 1}
+    ]
+
+
+def test_what_is_missing_is_blank_in_a_table(crossings, folder):
+    sql = "select zone, null::timestamp t, null::int n, 7 k from runs limit 1"
+    assert crossings("query", sql, "--store", folder).split() == ["zone", "t", "n", "k", "7"]
+
+
+@pytest.mark.parametrize("date", ["03/04/2024", "3.4.24"])
+def test_the_order_of_day_and_month_is_not_guessed(crossings, folder, date):
+    assert "year first" in crossings("history", "--store", folder, "--start", date, status=2)
+
+
+def test_version(crossings):
+    assert crossings("--version") == f"crossings {version('crossings')}\n"
