@@ -4,23 +4,16 @@ import pytest
 from geometric import geometric_prices
 
 import crossings as cx
-from crossings.cli import main
 
 PRICES = geometric_prices(10).rename_axis("date")
 PORTFOLIO = "prices.csv --weights 1.5 --boundary 0.05 --fee 0.001 --rate 0.02"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(tmp_path, monkeypatch, command_line):
     monkeypatch.chdir(tmp_path)
     PRICES.to_csv("prices.csv")
-
-    def run(line):
-        with pytest.raises(SystemExit) as stopped:
-            main(line.split())
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return lambda line: command_line(*line.split())
 
 
 def test_a_price_file_gives_the_librarys_forecast(run):

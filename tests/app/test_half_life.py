@@ -6,7 +6,6 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from crossings.cli import main
 from crossings.stats.halflife import half_life
 
 
@@ -18,15 +17,10 @@ def frame():
 
 
 @pytest.fixture
-def run(frame, tmp_path, capsys):
+def run(frame, tmp_path, command_line):
     frame.to_csv(tmp_path / "spreads.csv")
-
-    def run(flags):
-        with pytest.raises(SystemExit) as ended:
-            main(["half-life", str(tmp_path / "spreads.csv"), "--draws", "200", *flags.split()])
-        return ended.value.code, *capsys.readouterr()
-
-    return run
+    start = "half-life", tmp_path / "spreads.csv", "--draws", 200
+    return lambda flags: command_line(*start, *flags.split())
 
 
 def test_json_matches_the_library(run, frame):
