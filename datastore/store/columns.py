@@ -4,7 +4,7 @@
 columns in a run, that costs about as much as writing them.
 """
 
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ class Coded(NamedTuple):
     """Texts given by their positions in `names`; a negative code is a missing one."""
 
     codes: np.ndarray
-    names: Sequence[str]
+    names: tuple[str, ...]
 
 
 def as_column(values: Any, kind: pa.DataType, count: int) -> pa.Array:
@@ -28,7 +28,8 @@ def as_column(values: Any, kind: pa.DataType, count: int) -> pa.Array:
     if isinstance(values, pd.Series):
         return pa.array(values).cast(kind)
     if isinstance(values, str):
-        values = Coded(np.zeros(count, np.int32), [values])
+        buffers = [None, pa.py_buffer(np.zeros(count, np.int32))]
+        return pa.DictionaryArray.from_buffers(CODED_TEXT, count, buffers, _dictionary((values,)))
     if isinstance(values, Coded):
         return _texts(values)
     if kind == pa.float64():  # NaN is written as null, which SQL's aggregates pass over
@@ -50,14 +51,18 @@ def _texts(texts: Coded) -> pa.Array:
     codes = np.ascontiguousarray(texts.codes, np.int32)
     if len(codes) < len(texts.names):  # most of the dictionary would be stored for nothing
         return pa.array(as_list(texts, len(codes)), pa.string())
-    encoded = [name.encode() for name in texts.names]
-    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
-    contents = [None, pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded))]
-    names = pa.Array.from_buffers(pa.string(), len(encoded), contents)
     buffers = _buffers(codes, codes < 0)
-    return pa.DictionaryArray.from_buffers(CODED_TEXT, len(codes), buffers, names)
+    return pa.DictionaryArray.from_buffers(
+        CODED_TEXT, len(codes), buffers, _dictionary(texts.names)
+    )
+
+
+@lru_cache(maxsize=64)  # each table of a run has its name, its id and its symbols
+def _dictionary(names: tuple[str, ...]) -> pa.Array:
+    return pa.array(names, pa.string())
 
 
 def _buffers(values: np.ndarray, missing: np.ndarray) -> list[pa.Buffer | None]:
-    present = pa.py_buffer(np.packbits(~missing, bitorder="little")) if missing.any() else None
-    return [present, pa.py_buffer(values)]
+    if not np.count_nonzero(missing):
+        return [None, pa.py_buffer(values)]
+    return [pa.py_buffer(np.packbits(~missing, bitorder="little")), pa.py_buffer(values)]
