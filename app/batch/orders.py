@@ -111,16 +111,27 @@ def _made_for(trades: np.ndarray, reasons: tuple[str, ...]) -> np.ndarray:
 def _netted(trades: np.ndarray, result: Result) -> list[Order]:
     """Return an order for each symbol that was traded, sales first."""
     account, orders = result._account, []
-    trades = trades[~_made_for(trades, _NO_ORDER_NEEDED)]
     for asset in np.unique(trades["asset"]):
-        own = trades[trades["asset"] == asset]
-        units, last = own["units"].sum(), own[-1]
+        position = account.assets["units"][asset]
+        own = _in_present_shares(trades[trades["asset"] == asset], position)
+        own = own[~_made_for(own, _NO_ORDER_NEEDED)]
+        units = own["units"].sum()
         if abs(units) > ROUNDING * np.abs(own["units"]).sum():
-            time, position = timestamp(last["time"], result.zone), account.assets["units"][asset]
-            orders.append(
-                _order("booked", time, result.symbols[asset], units, last["price"], position)
-            )
+            time, price = timestamp(own["time"][-1], result.zone), own["price"][-1]
+            orders.append(_order("booked", time, result.symbols[asset], units, price, position))
     return sorted(orders, key=lambda order: order["units"] > 0)
+
+
+def _in_present_shares(trades: np.ndarray, position: float) -> np.ndarray:
+    """Restate one asset's trades for later splits, which show as jumps in the position."""
+    held_until = np.append((trades["position"] - trades["units"])[1:], position)
+    was_held = trades["position"] != 0
+    splits = np.divide(held_until, trades["position"], out=np.ones(len(trades)), where=was_held)
+    later_splits = np.cumprod(np.where(np.isclose(splits, 1), 1.0, splits)[::-1])[::-1]
+    restated = trades.copy()
+    restated["units"] *= later_splits
+    restated["price"] /= later_splits
+    return restated
 
 
 def _order(

@@ -79,3 +79,13 @@ def test_a_symbol_left_out_of_a_waiting_rebalance_is_ordered_once_filled(tmp_pat
     (order,) = result.orders.query("state == 'booked'").itertuples()
     trades = result.store.load("mix").trades.query("symbol == 'B'")
     assert (order.symbol, order.units) == ("B", trades["units"].iloc[-1])
+
+
+def test_orders_of_missed_nights_are_netted_in_shares_after_a_split(tmp_path):
+    raw = PRICES[:36].assign(close=PRICES["A"], split=1.0)[["close", "split"]]
+    raw.loc[raw.index[33], "split"] = 4.0
+    raw["close"] /= raw["split"].cumprod()
+    portfolio = DAILY | {"weights": 0.5, "actions": "apply"}
+    held = tonight(tmp_path, portfolio, raw[:30]).store.load("mix").positions.item()
+    (order,) = tonight(tmp_path, portfolio, raw).orders.itertuples()
+    assert 4 * held + order.units == pytest.approx(order.position)
