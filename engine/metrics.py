@@ -58,11 +58,13 @@ def yearly_figures(
         downside = np.sqrt(tallies["downside"] / years)
         excess = tallies["sum"] / years - riskfree
         growth = np.maximum(tallies["last"], 0) ** (1 / np.asarray(years, float)) - 1
+        # A mean of returns can be high on the way to ruin, and must not rank as a success.
+        has_ratios = (count > 1) & (tallies["last"] > 0)
         return {
             "growth": np.where(count > 0, growth, np.nan),
             "volatility": np.where(count > 1, volatility, np.nan),
-            "sharpe": np.where((count > 1) & (volatility > 1e-9), excess / volatility, np.nan),
-            "sortino": np.where((count > 1) & (downside > 1e-9), excess / downside, np.nan),
+            "sharpe": np.where(has_ratios & (volatility > 1e-9), excess / volatility, np.nan),
+            "sortino": np.where(has_ratios & (downside > 1e-9), excess / downside, np.nan),
             "max_drawdown": tallies["trough"] - 1,
         }
 

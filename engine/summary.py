@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .result import Result
 
 _MOST_SYMBOLS_NAMED = 5
+_GROSS_LIKE_PERCENT = 50
 
 
 def summarise(result: "Result") -> Summary:
@@ -56,6 +57,8 @@ def notes_on(result: "Result", account: Account) -> Iterator[str]:
         cause = "Ruined" if books["status"] == RUINED else "Withdrawals used up the portfolio"
         ended = when(result.crossings["time"].iloc[-1])
         yield f"{cause} on {ended}: everything was sold, and trading stopped."
+    if books["target_gross"] >= _GROSS_LIKE_PERCENT:
+        yield f"The weights hold {books['target_gross']:g} times the value. Write 60% as 0.6."
     if books["margin_calls"]:
         first = when(result.crossings.query("trigger == 'margin'")["time"].iloc[0])
         yield f"Positions were cut by {books['margin_calls']} margin call(s), the first on {first}."

@@ -68,3 +68,9 @@ def test_one_row_gives_no_made_up_figures():
 def test_a_notebook_shows_symbols_as_text():
     html = cx.backtest(daily(100, 101, name="<script>"), cx.BuyAndHold())._repr_html_()
     assert "&lt;script&gt;" in html and "<script>" not in html
+
+
+def test_weights_given_in_percent_are_pointed_out_and_ruin_has_no_sharpe_ratio():
+    result = cx.backtest(daily(100, 104, 90), cx.ConstantMix(60, cx.Every("day")))
+    assert "Write 60% as 0.6" in result.summary()
+    assert result.ruined and np.isnan(result.metrics["sharpe"])
