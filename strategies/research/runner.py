@@ -147,10 +147,6 @@ def _run_on_cluster(
     shares_per_thread = 1
     if isinstance(source, Prices):
         source, shares_per_thread = replace(source, _view=None), _SHARES_PER_THREAD
-    elif relative := [path for path in getattr(source, "files", ()) if not path.is_absolute()]:
-        raise InputError(
-            f"Workers have their own working folders, so open {relative[0]} by its absolute path."
-        )
     on_worker = Effort(threads=1, chunk_rows=effort.chunk_rows)
     work = partial(run_jobs, source, effort=on_worker, keep_closes=keep_closes)
     outcomes: list[Any] = [None] * len(jobs)

@@ -214,8 +214,9 @@ def test_a_cluster_gives_the_same_results(cluster, tmp_path, monkeypatch):  # no
         assert here.attrs == there.attrs
     walk = partial(walk_forward, market(), strategies, lookback=10, every="week")
     assert walk(scheduler=address).final_value == walk().final_value
-    with pytest.raises(cx.InputError, match="absolute path"):
-        sweep(cx.open_prices("prices.csv"), strategies, scheduler=address)
+    opened = cx.open_prices("prices.csv")  # a relative path, and the workers' folder is another
+    here, there = (sweep(opened, strategies, scheduler=s) for s in (None, address))
+    pd.testing.assert_frame_equal(here, there, check_exact=True)
 
 
 def test_a_sweep_outlives_a_killed_worker(cluster, tmp_path):  # noqa: F811
