@@ -207,7 +207,8 @@ class Survey:
         owners = [c for c in values if c.owner == given]
         if owners:
             return {given: self._fields(owners)}
-        chosen = find_column(self.label, self.others, "price_column", given)
+        argument = "column" if self.as_series else "price_column"
+        chosen = find_column(self.label, self.others, argument, given)
         if chosen.role not in PRICE_ROLES or self.as_series:
             is_symbol = not chosen.role and chosen.name.lower() not in SAYS_NOTHING
             return {chosen.name if is_symbol or self.as_series else "": {"close": chosen}}

@@ -62,7 +62,7 @@ class UnitRootTests(ShownAsSummary):
         lead, *others = self.results.values()
         level = f"{self.significance * 100:g}%"
         verdicts = [one.rejects(self.significance) for one in others if not math.isnan(one.pvalue)]
-        tally = f" Of the {len(verdicts)} other tests with a p-value, {sum(verdicts)} reject."
+        tally = f" Other tests that reject: {sum(verdicts)} of {len(verdicts)} with a p-value."
         if math.isnan(lead.pvalue):
             verdict = f"The default BCC test cannot decide. {lead.notes[0]}"
         elif lead.rejects(self.significance):

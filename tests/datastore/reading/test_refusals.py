@@ -123,7 +123,7 @@ def test_the_message_names_the_option_that_settles_it(saved, content, cause, opt
         ("<!DOCTYPE html><p>Too many requests", "web page"),
         ('{"Note": "limit reached"}', "JSON"),
         (b"\xd0\xcf\x11\xe0" + bytes(99), "xls"),
-        (gzip.compress(GOOD.encode())[:-12], "damaged"),
+        (gzip.compress(GOOD.encode(), mtime=0)[:-12], "damaged"),
         (b"PAR1" + bytes(50), "damaged"),
     ],
 )
