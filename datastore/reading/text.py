@@ -94,7 +94,7 @@ class TextTable(Table):
     def _block(self, stream: IO[bytes], size: int) -> bytes:
         """Read whole lines, and more of them while a quoted cell is open."""
         block = stream.read(size) + self._line(stream)
-        is_open = b'"' in block and block.count(b'"') % 2
+        is_open = b'"' in block and _count(block, b'"') % 2
         for _ in range(_LINES_IN_A_CELL if is_open else 0):
             block += (line := self._line(stream))
             if line.count(b'"') % 2:
@@ -173,7 +173,7 @@ class TextTable(Table):
             )
         except pa.ArrowInvalid:
             return None
-        if has_quotes and len(table) != block.count(b"\n") + (not block.endswith(b"\n")):
+        if has_quotes and len(table) != _count(block, b"\n") + (not block.endswith(b"\n")):
             return None  # a quote has swallowed a line break
         columns = dict(zip(map(int, types), map(as_array, table.columns), strict=True))
         nothing = pa.nulls(len(table), pa.string()) if len(types) < len(wanted) else None
@@ -236,3 +236,8 @@ class _Transcoded:
 
     def readline(self, limit: int) -> bytes:
         return self._text.readline(limit).encode()
+
+
+def _count(block: bytes, character: bytes) -> int:
+    """Like `bytes.count`, but several times faster, and other threads can run meanwhile."""
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord(character)))
