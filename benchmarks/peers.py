@@ -8,46 +8,38 @@ import pandas as pd
 import vectorbt as vbt
 from numba import njit
 from vectorbt.portfolio import nb
-from vectorbt.portfolio.enums import Direction, SizeType
+from vectorbt.portfolio.enums import SizeType
 
 CAPITAL = 100_000.0
 
 
 @njit
-def _before_group(context):
-    return (np.empty(context.group_len),)
-
-
-@njit
-def _share_left_after_fees(context, weights, value, fee):
+def _share_left_after_fees(held, weights, value, fee):
     """Solve V' = V - fee * sum|w V' - held| by iteration, and return V' / V."""
     after = value
     for _ in range(8):
-        traded = 0.0
-        for column in range(context.from_col, context.to_col):
-            held = context.last_position[column] * context.close[context.i, column]
-            traded += abs(weights[column] * after - held)
-        after = value - fee * traded
+        after = value - fee * np.abs(weights * after - held).sum()
     return after / value
 
 
 @njit
-def _before_row(context, order_values, weights, bands, fee):
+def _before_row(context, weights, bands, fee):
     """Decide whether the group rebalances on this row, and if so put its sales first."""
     first, last = context.from_col, context.to_col
+    close, units, value = context.close, context.last_position, context.last_cash[context.group]
     for column in range(first, last):
-        context.last_val_price[column] = context.close[context.i, column]
-    value = nb.get_group_value_ctx_nb(context)
+        context.last_val_price[column] = close[context.i, column]
+        value += units[column] * close[context.i, column]
     due = context.i == 0
     for column in range(first, last):
-        held = context.last_position[column] * context.close[context.i, column]
-        due |= abs(held / value - weights[column]) > bands[context.group]
-    if due and context.group_len > 1:
-        context.call_seq_now[:] = np.arange(context.group_len)
-        kinds = np.full(context.group_len, SizeType.TargetPercent)
-        directions = np.full(context.group_len, Direction.Both)
-        nb.sort_call_seq_nb(context, weights[first:last], kinds, directions, order_values)
-    return due, _share_left_after_fees(context, weights, value, fee) if due else 1.0
+        weight = units[column] * close[context.i, column] / value
+        due |= abs(weight - weights[column]) > bands[context.group]
+    if not due:
+        return False, 1.0
+    held = units[first:last] * close[context.i, first:last]
+    share_left = _share_left_after_fees(held, weights[first:last], value, fee)
+    context.call_seq_now[:] = np.argsort(weights[first:last] * value * share_left - held)
+    return True, share_left
 
 
 @njit
@@ -77,7 +69,6 @@ def vectorbt_band(close, weights, bands, fee):
         _order,
         weights,
         fee,
-        pre_group_func_nb=_before_group,
         pre_segment_func_nb=_before_row,
         pre_segment_args=(weights, bands, fee),
         init_cash=CAPITAL,
