@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -52,7 +53,10 @@ def run_query(
         duckdb.connect(config={**_SEALED, "temp_directory": spill}) as database,
     ):
         database.execute("SET TimeZone = 'UTC'; SET enable_external_access = false")
-        database.execute("SET enable_progress_bar = false; SET lock_configuration = true")
+        # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses to touch it.
+        with suppress(duckdb.InvalidInputException):
+            database.execute("SET enable_progress_bar = false")
+        database.execute("SET lock_configuration = true")
         paths: list[str] = []
         try:
             _require_one_select(database, sql)
