@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 from difflib import get_close_matches
-from numbers import Real
+from numbers import Integral, Real
 
 
 class InputError(ValueError):
@@ -46,6 +46,13 @@ def require_number(
     raise InputError(
         f"{argument} must be a finite number {limits}".strip() + f", not {shown}.{hint}"
     )
+
+
+def require_count(argument: str, given: object, at_least: int = 0) -> int:
+    """Return `given` as an int, or raise `InputError` unless it is whole and large enough."""
+    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < at_least:
+        raise InputError(f"{argument}={given!r} must be a whole number, {at_least} or more.")
+    return int(given)
 
 
 def suggest(given: object, choices: Iterable[str]) -> str:

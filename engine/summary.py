@@ -45,7 +45,7 @@ def summarise(result: "Result") -> Summary:
         growth, beta = shown("benchmark_growth", ",.2%", " a year"), shown("beta", ".2f")
         rows.append(("Benchmark", f"{growth}, beta {beta}"))
     heading = (
-        f"Backtest of {_listed(list(result.symbols))}, {when(result.start)} to {when(result.end)}"
+        f"Backtest of {listed(list(result.symbols))}, {when(result.start)} to {when(result.end)}"
     )
     return Summary(heading, rows, result.notes)
 
@@ -77,18 +77,18 @@ def _notes_on_gaps(result: "Result") -> Iterator[str]:
     gaps, trades = result.gaps, result.trades
     written_off = trades.loc[trades["reason"] == "write-off", "symbol"].unique().tolist()
     if written_off:
-        yield f"Written off for want of prices: {_listed(written_off)}."
+        yield f"Written off for want of prices: {listed(written_off)}."
     unlisted = gaps["last_price_on"].isna()
     if unlisted.any():
-        yield f"Never priced, so never bought: {_listed(gaps.index[unlisted].tolist())}."
+        yield f"Never priced, so never bought: {listed(gaps.index[unlisted].tolist())}."
     stale = gaps[gaps["stale"] & ~unlisted].drop(written_off, errors="ignore")
     if len(stale):
         since = [f"{symbol} since {when(day)}" for symbol, day in stale["last_price_on"].items()]
-        yield f"Prices are stale, so valued at the last one and not traded: {_listed(since)}."
+        yield f"Prices are stale, so valued at the last one and not traded: {listed(since)}."
     missed = gaps.loc[~gaps["stale"], "missed_dates"]
     if len(missed):
         counts = [f"{symbol} ({count})" for symbol, count in missed.items()]
-        yield f"Gaps: the last price stood in on dates missing for {_listed(counts)}."
+        yield f"Gaps: the last price stood in on dates missing for {listed(counts)}."
 
 
 def when(time: pd.Timestamp) -> str:
@@ -96,7 +96,8 @@ def when(time: pd.Timestamp) -> str:
     return f"{time:%Y-%m-%d}" if time == time.normalize() else f"{time:%Y-%m-%d %H:%M:%S}"
 
 
-def _listed(names: list[str]) -> str:
+def listed(names: list[str]) -> str:
+    """Name the first few, and count the rest."""
     more = len(names) - _MOST_SYMBOLS_NAMED
     return ", ".join(names[:_MOST_SYMBOLS_NAMED]) + (f" and {more} more" if more > 0 else "")
 

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..engine.calendar import as_dated, on_clock, timestamp
-from ..engine.errors import InputError, require_number
+from ..engine.errors import InputError, require_count, require_number
 from ..engine.policy import Context
 from ..engine.triggers import Trigger
-from .window import YEAR, RollingPolicy, Window, checked_symbols, require_count, require_flag
+from .window import YEAR, RollingPolicy, Window, checked_symbols, require_flag
 
 _LEAST_VOLATILITY = 1e-10
 _LEAST_EIGENVALUE = 1e-10  # of the correlation matrix

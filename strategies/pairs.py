@@ -6,11 +6,17 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from ..engine.errors import CrossingsWarning, InputError, require_choice, require_number
+from ..engine.errors import (
+    CrossingsWarning,
+    InputError,
+    require_choice,
+    require_count,
+    require_number,
+)
 from ..engine.prices import Prices
 from ..stats.halflife import point_half_life
 from .spreads import FEWEST_ROWS, LEAST_DEVIATION, ROWS_PER_LAG, hedged, spread_tests
-from .window import MOST_DATES_UNPRICED, require_count, require_flag
+from .window import MOST_DATES_UNPRICED, require_flag
 
 _FEWEST_DRAWS = 199
 _FEWEST_DRAWN_PAIRS = 9_999

@@ -8,20 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.errors import InputError, require_number
+from ..engine.errors import InputError, require_count, require_number
 from ..engine.policy import Context, Decision, Policy, Watch, dates_unpriced, past, watched_prices
 from ..engine.triggers import Every, Trigger, as_trigger
 from ..stats.halflife import point_half_life
 from ..stats.unitroot import bcc_test
 from .spreads import FEWEST_ROWS, LEAST_DEVIATION, ROWS_PER_LAG, hedged, spread_tests
-from .window import (
-    MOST_DATES_UNPRICED,
-    checked_symbols,
-    has_calendar,
-    require_count,
-    require_flag,
-    wait_for_rows,
-)
+from .window import MOST_DATES_UNPRICED, checked_symbols, has_calendar, require_flag, wait_for_rows
 
 _MONTHLY = Every("month")
 _COUNTED = ("fits", "passed", "entries", "exits", "stops", "time_stops")

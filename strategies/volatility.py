@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ..engine.errors import InputError, require_number
+from ..engine.errors import InputError, require_count, require_number
 from ..engine.policy import Context, Weights, checked_weights, weight_vector
 from ..engine.triggers import Trigger
-from .window import RollingPolicy, Window, checked_symbols, require_count
+from .window import RollingPolicy, Window, checked_symbols
 
 _ROUNDING = 1e-12
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -115,9 +114,3 @@ def require_flag(argument: str, given: object) -> None:
     """Raise `InputError` unless `given` is True or False."""
     if not isinstance(given, bool | np.bool_):
         raise InputError(f"{argument}={given!r} must be True or False.")
-
-
-def require_count(argument: str, given: object, least: int) -> None:
-    """Raise `InputError` unless `given` is a whole number, `least` or more."""
-    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < least:
-        raise InputError(f"{argument}={given!r} must be a whole number, {least} or more.")

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.errors import InputError, require_choice
+from ...engine.errors import InputError, require_choice, require_count
 from ..resampling import Seed, draw_in_blocks
 from ..result import TestResult
 from ..trends import ARCH_CODES, trend_name
 from ..unitroot.hypotheses import (
     Question,
     UndecidedError,
-    require_count,
     require_lags,
     require_simulation,
     simulated_pvalue,

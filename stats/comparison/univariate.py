@@ -5,16 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ...engine.errors import require_count
 from ..result import TestResult
 from ..trends import ARCH_CODES, trend_name
-from ..unitroot.hypotheses import (
-    Question,
-    UndecidedError,
-    normal_pvalue,
-    pick_tail,
-    require_count,
-    require_lags,
-)
+from ..unitroot.hypotheses import Question, UndecidedError, normal_pvalue, pick_tail, require_lags
 from .inputs import drop_untestable, levels_of, raw_sample
 
 

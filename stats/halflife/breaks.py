@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import CrossingsWarning, InputError, require_number
+from ...engine.errors import CrossingsWarning, InputError, require_count, require_number
 from .lags import regression_columns
-from .options import Options, require_count
+from .options import Options
 from .sample import Sample, prepare
 
 _PAIR_CANDIDATES = 400  # in a longer series pairs are tried on a coarser grid, then refined

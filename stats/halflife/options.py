@@ -1,12 +1,12 @@
 """The choices behind an estimate, and which methods take which."""
 
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError, require_choice, suggest
+from ...engine.errors import InputError, require_choice, require_count, suggest
 from ..resampling import Seed
 from ..trends import trend_name
 
@@ -106,9 +106,3 @@ class Options:
         for name in self.unused_by(method):
             takers = ", ".join(repr(m) for m, taken in METHOD_OPTIONS.items() if name in taken)
             raise InputError(f"method={method!r} does not take {name}=; drop it, or use {takers}.")
-
-
-def require_count(argument: str, given: Any, least: int) -> None:
-    """Raise `InputError` unless `given` is a whole number of at least `least`."""
-    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < least:
-        raise InputError(f"{argument}={given!r} must be a whole number, at least {least}.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.errors import InputError
+from ...engine.errors import InputError, require_count
 from ...engine.record import is_record
 from ...engine.series import as_panel
 from ..trends import TERM_COUNTS, trend_name
@@ -17,7 +17,7 @@ from .bootstrap import Estimator
 from .estimate import estimate
 from .inversion import WHOLE_TABLE_ROWS, alpha_grid, ar1_quantiles, invert
 from .jackknife import jackknife_estimator
-from .options import Options, require_count
+from .options import Options
 from .recursive_mean import fit_recursive_mean
 from .roy_fuller import roy_fuller_coefficients
 from .sample import Sample, has_noise, one_series, rows_needed

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...engine.errors import require_choice
+from ...engine.errors import require_choice, require_count
 from ..result import TestResult
 from .convergence import require_trials, score_by_date
 from .counting import Crossings, count
-from .hypotheses import Question, UndecidedError, binomial_pvalue, normal_pvalue, require_count
+from .hypotheses import Question, UndecidedError, binomial_pvalue, normal_pvalue
 from .records import read_sample
 from .sample import one_or_each
 

@@ -3,12 +3,11 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError, require_choice
+from ...engine.errors import require_choice, require_count
 from ..result import TestResult
 
 ALTERNATIVES = ("stationary", "explosive", "two-sided")
@@ -84,13 +83,6 @@ def binomial_pvalue(successes: int, trials: int, alternative: str) -> float:
 
     tails = bdtr([trials - successes, successes], trials, 0.5)
     return pick_tail(tails[0], tails[1], alternative)
-
-
-def require_count(argument: str, given: object, at_least: int = 0) -> int:
-    """Return `given` as an int, or raise `InputError` unless it is whole and large enough."""
-    if isinstance(given, bool) or not isinstance(given, Integral) or int(given) < at_least:
-        raise InputError(f"{argument}={given!r} must be a whole number, {at_least} or more.")
-    return int(given)
 
 
 def require_lags(given: object) -> int | str | None:

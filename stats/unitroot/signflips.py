@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.errors import InputError, require_number
+from ...engine.errors import InputError, require_count, require_number
 from ..resampling import Seed, draw_in_blocks
 from ..trends import trend_name
 from . import kernels
-from .hypotheses import require_count
 from .sample import Path, Sample
 from .whitening import fewest_steps, runs_away, whitened
 

@@ -15,13 +15,13 @@ from ...engine.errors import CrossingsWarning
 from ...engine.policy import Policy
 from ...engine.run import unused_inputs
 from ...engine.settings import Settings
+from ...engine.summary import listed
 from ...engine.tables import gaps_table
 from .figures import daily_returns, figures
 from .grids import Grid, as_grid
 from .runner import Effort, Job, run_jobs
 from .trial import Finished, Outcome
 
-_MOST_SYMBOLS_NAMED = 5
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 
 
@@ -121,9 +121,7 @@ class Sweep:
             if assets["missed_dates"].any() or (assets["priced_date"] != dates).any():
                 with_gaps |= dict.fromkeys(gaps_table(account).index)
         if with_gaps:
-            more = len(with_gaps) - _MOST_SYMBOLS_NAMED
-            named = ", ".join(list(with_gaps)[:_MOST_SYMBOLS_NAMED])
-            named += f" and {more} more" if more > 0 else ""
+            named = listed(list(with_gaps))
             yield f"Gaps: the last price, if any, stood in on dates missing for {named}."
 
 
