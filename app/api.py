@@ -6,14 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from .engine.chunk import PriceSource
-from .engine.costs import Costs, PerAsset
 from .engine.errors import InputError
-from .engine.policy import Policy
-from .engine.prices import Prices
-from .engine.result import Result
+from .engine.inputs.chunk import PriceSource
+from .engine.inputs.prices import Prices
+from .engine.results.result import Result
+from .engine.rules.costs import Costs, PerAsset
+from .engine.rules.policy import Policy
+from .engine.rules.settings import Settings
 from .engine.run import run
-from .engine.settings import Settings
 from .strategies.constant import BuyAndHold
 
 

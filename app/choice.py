@@ -6,7 +6,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 from .api import as_source
 from .datastore.reading import read_prices
-from .engine.prices import Prices
+from .engine.inputs.prices import Prices
 from .strategies import pairs
 from .strategies.choice import historical
 

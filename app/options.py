@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from .datastore.reading import ReadOptions, read_rates, read_series
-from .engine.costs import Costs
 from .engine.errors import InputError
-from .engine.flows import Flows
-from .engine.triggers import Every, Trigger, ValueBoundary, WeightBand
+from .engine.rules.costs import Costs
+from .engine.rules.flows import Flows
+from .engine.rules.triggers import Every, Trigger, ValueBoundary, WeightBand
 
 BySymbol = float | dict[str, float] | str
 

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from .api import as_source
-from .engine.costs import Costs
 from .engine.errors import InputError, suggest
-from .engine.settings import Settings
-from .engine.triggers import Every, On
+from .engine.rules.costs import Costs
+from .engine.rules.settings import Settings
+from .engine.rules.triggers import Every, On
 from .strategies.research.runner import Effort
 from .strategies.research.selection import Selection
 from .strategies.research.sweeps import run_sweep

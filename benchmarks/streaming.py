@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from common import markdown_table
 
 import crossings as cx
-from crossings.engine.chunk import Chunk
+from crossings.engine.inputs.chunk import Chunk
 
 TICKS, LARGE, BLOCK = 10_000_000, 100_000_000, 1_000_000
 CLOCK = time.process_time if "--cpu" in sys.argv else time.perf_counter

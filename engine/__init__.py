@@ -1,15 +1,15 @@
 """Price chunks, the crossing record and counter, triggers, costs, the loop and its result."""
 
-from .costs import Costs
 from .counter import count_crossings
 from .errors import CrossingsWarning, InputError, StrategyError
-from .flows import Flows
-from .outlook import orders
-from .policy import Context
-from .prices import Prices
-from .record import open_spells
-from .result import Result
-from .triggers import Every, On, ValueBoundary, WeightBand
+from .inputs.prices import Prices
+from .results.proposals import orders
+from .results.record import open_spells
+from .results.result import Result
+from .rules.costs import Costs
+from .rules.flows import Flows
+from .rules.policy import Context
+from .rules.triggers import Every, On, ValueBoundary, WeightBand
 
 __all__ = [
     "Context",

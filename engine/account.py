@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .costs import for_each_asset
 from .errors import InputError
-from .kernel import layout
-from .kernel.layout import ASSET, ASSET_STATE, BOOKS, BOOKS_STATE, NEVER, RULES
-from .logs import copied
-from .settings import RECORD_SPANS, Settings
-from .triggers import Trigger, ValueBoundary, WeightBand
+from .kernel import state
+from .kernel.logs import copied
+from .kernel.state import ASSET, ASSET_STATE, BOOKS, BOOKS_STATE, NEVER, RULES
+from .rules.costs import for_each_asset
+from .rules.settings import RECORD_SPANS, Settings
+from .rules.triggers import Trigger, ValueBoundary, WeightBand
 
 CHECKPOINT_VERSION = 1
 MOST_ASSETS_WITH_INTRADAY_WEIGHTS = 20
@@ -129,13 +129,13 @@ def _rules(asset_count: int, trigger: Trigger, settings: Settings, asks_python: 
     down_ratio, up_ratio = boundary.ratios if boundary else (1.0, 1.0)
     has_rate = not isinstance(costs.rate, float) or costs.rate != 0
     has_short_fee = costs.short_fee != 0
-    holdings = layout.HOLDINGS_ALWAYS
+    holdings = state.HOLDINGS_ALWAYS
     if asset_count == 1:  # its weight follows from the cash
-        holdings = layout.HOLDINGS_NEVER
+        holdings = state.HOLDINGS_NEVER
     elif asset_count > MOST_ASSETS_WITH_INTRADAY_WEIGHTS:
-        holdings = layout.HOLDINGS_DAILY
+        holdings = state.HOLDINGS_DAILY
     values = {
-        "fill": layout.FILLS.index(settings.fill),
+        "fill": state.FILLS.index(settings.fill),
         "asks_python": asks_python,
         "has_boundary": boundary is not None,
         "has_band": band is not None,

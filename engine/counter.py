@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from .errors import InputError, require_choice
+from .inputs.series import as_panel
 from .jit import kernel
-from .record import build_record
-from .series import as_panel
+from .results.record import build_record
 
 # A move that equals the boundary but for rounding, such as 0.3 - 0.1 against 0.2, has reached it.
 REACHED = 1 - 1e-10

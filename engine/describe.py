@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .calendar import on_clock, zone_name
+from .inputs.calendar import on_clock, zone_name
 
 
 def describe(value: Any, until: pd.Timestamp | None = None) -> Any:

@@ -6,18 +6,18 @@ from functools import partial, reduce
 
 import pandas as pd
 
-from .calendar import timestamp, zone_name
-from .chunk import PriceSource
 from .describe import describe, differences
 from .errors import InputError
-from .feed import Prepared, fields_for, whole_rows
-from .fingerprint import Fingerprint
-from .kernel.layout import Log
-from .logs import join_logs
-from .policy import Policy
-from .prices import Prices
-from .result import Result, result_parts
-from .settings import Settings
+from .inputs.calendar import timestamp, zone_name
+from .inputs.chunk import PriceSource
+from .inputs.feed import Prepared, fields_for, whole_rows
+from .inputs.fingerprint import Fingerprint
+from .inputs.prices import Prices
+from .kernel.logs import join_logs
+from .kernel.state import Log
+from .results.result import Result, result_parts
+from .rules.policy import Policy
+from .rules.settings import Settings
 from .simulation import Simulation
 
 

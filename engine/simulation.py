@@ -10,19 +10,19 @@ import numpy as np
 import pandas as pd
 
 from .account import Account
-from .calendar import dated_amounts, on_clock, timestamp, zone_name
 from .errors import InputError, StrategyError
-from .feed import Prepared
-from .flows import flows_between
-from .history import History, Snapshot
-from .kernel import layout
+from .inputs.calendar import dated_amounts, on_clock, timestamp, zone_name
+from .inputs.feed import Prepared
+from .inputs.history import History, Snapshot
+from .kernel import state
 from .kernel.detection import WATCH_LEVELS, WATCH_LOGS
-from .kernel.layout import CURSOR, DAY, NEVER, REASONS, Log, Schedule
+from .kernel.logs import join_logs, new_log, take_written
 from .kernel.loop import END, MOST_CROSSINGS_PER_ROW, advance
-from .logs import join_logs, new_log, take_written
-from .policy import Context, Decision, Policy, weight_vector
-from .settings import Settings
-from .triggers import WeightBand
+from .kernel.state import CURSOR, DAY, NEVER, REASONS, Log, Schedule
+from .rules.flows import flows_between
+from .rules.policy import Context, Decision, Policy, weight_vector
+from .rules.settings import Settings
+from .rules.triggers import WeightBand
 
 _NO_FLOWS = dated_amounts([], [])
 _FIRST_ROOM_FOR_EVENTS = 512
@@ -70,7 +70,7 @@ class Simulation:
             if self.history is not None:
                 self.history.restore(checkpoint["history"])
         if not keep_weights:
-            self.account.rules["holdings"] = layout.HOLDINGS_NEVER
+            self.account.rules["holdings"] = state.HOLDINGS_NEVER
         rate = settings.costs.rate
         if isinstance(rate, pd.Series):
             self._rates = dated_amounts(on_clock(rate.index, zone), rate.to_numpy())
@@ -86,11 +86,11 @@ class Simulation:
             self.history.start_chunk(prepared)
         events, written = _FIRST_ROOM_FOR_EVENTS, []
         log = self._new_log(prepared, cursor, events)
-        state = (account.books, account.rules, account.assets, cursor)
-        while (outcome := advance(*state, prepared.feed, schedule, log)) != layout.DONE:
-            if outcome == layout.DECIDE:
+        arrays = (account.books, account.rules, account.assets, cursor)
+        while (outcome := advance(*arrays, prepared.feed, schedule, log)) != state.DONE:
+            if outcome == state.DECIDE:
                 self._decide(cursor[0])
-            elif outcome == layout.LOG_FULL:
+            elif outcome == state.LOG_FULL:
                 written.append(take_written(log, cursor))
                 events = min(8 * events, max(_MOST_TRADES_AT_ONCE // len(self.symbols), events))
                 log = self._new_log(prepared, cursor, events)
@@ -142,16 +142,16 @@ class Simulation:
         now = int(feed.times[min(tick, len(feed.times) - 1)]) * feed.time_unit
         elapsed = max(prepared.last_time - now, 0)
         rows = min(left, elapsed // max(int(rules["record_span"]), 1) + 2)
-        holdings = 0 if rules["holdings"] == layout.HOLDINGS_NEVER else rows + events
-        if rules["holdings"] == layout.HOLDINGS_DAILY:
+        holdings = 0 if rules["holdings"] == state.HOLDINGS_NEVER else rows + events
+        if rules["holdings"] == state.HOLDINGS_DAILY:
             holdings = min(left, elapsed // DAY + 2) + events
         return new_log(len(self.symbols), rows, holdings, events)
 
     def _failure(self, outcome: int, prepared: Prepared, cursor: np.void) -> InputError:
         time = int(self.account.books[0]["time"])
-        if outcome == layout.BAD_PRICE:
+        if outcome == state.BAD_PRICE:
             return prepared.bad_price(int(cursor["bad_cell"]))
-        if outcome == layout.BAD_TIME:
+        if outcome == state.BAD_TIME:
             return prepared.bad_time(time)
         return InputError(
             f"The row at {timestamp(time, self.zone)} spans more than {MOST_CROSSINGS_PER_ROW:,} "

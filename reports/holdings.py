@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from ..engine.result import Result
+from ..engine.results.result import Result
 from .performance import require_result
 from .style import (
     BLUE,

@@ -12,7 +12,7 @@ import jinja2
 import pandas as pd
 
 from ..engine.errors import InputError
-from ..engine.summary import when
+from ..engine.results.summary import when
 
 Form = str | Callable[[Any], str] | None  # a number's format, a function, or None for text
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..engine.errors import InputError
-from ..engine.result import Result
+from ..engine.results.result import Result
 from .corridor import plot_corridor
 from .holdings import plot_weights
 from .performance import plot_drawdown, plot_equity, require_result

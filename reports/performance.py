@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..engine.errors import InputError
-from ..engine.result import Result
-from ..engine.summary import when
+from ..engine.results.result import Result
+from ..engine.results.summary import when
 from .style import (
     BLUE,
     GREEN,

@@ -14,7 +14,7 @@ import pandas as pd
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
-from ..engine.result import Result
+from ..engine.results.result import Result
 from .corridor import plot_corridor
 from .page import (
     Form,

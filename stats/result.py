@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..engine.display import ShownAsSummary, Summary
 from ..engine.errors import InputError
+from ..engine.results.display import ShownAsSummary, Summary
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)

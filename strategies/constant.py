@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from ..engine.errors import InputError
-from ..engine.policy import Policy, Weights, checked_weights
-from ..engine.triggers import AnyOf, Trigger, as_trigger
+from ..engine.rules.policy import Policy, Weights, checked_weights
+from ..engine.rules.triggers import AnyOf, Trigger, as_trigger
 
 
 @dataclass(frozen=True)

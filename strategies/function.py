@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from ..engine.errors import InputError, require_count
-from ..engine.policy import Context, Decision, Policy, Weights
-from ..engine.triggers import Trigger, as_trigger
+from ..engine.rules.policy import Context, Decision, Policy, Weights
+from ..engine.rules.triggers import Trigger, as_trigger
 from .window import checked_symbols, require_flag, wait_for_history
 
 

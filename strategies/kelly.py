@@ -6,10 +6,10 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 import pandas as pd
 
-from ..engine.calendar import as_dated, on_clock, timestamp
 from ..engine.errors import InputError, require_count, require_number
-from ..engine.policy import Context
-from ..engine.triggers import Trigger
+from ..engine.inputs.calendar import as_dated, on_clock, timestamp
+from ..engine.rules.policy import Context
+from ..engine.rules.triggers import Trigger
 from .window import YEAR, RollingPolicy, Window, checked_symbols, require_flag
 
 _LEAST_VOLATILITY = 1e-10

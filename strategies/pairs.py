@@ -13,7 +13,7 @@ from ..engine.errors import (
     require_count,
     require_number,
 )
-from ..engine.prices import Prices
+from ..engine.inputs.prices import Prices
 from ..stats.halflife import point_half_life
 from .spreads import FEWEST_ROWS, LEAST_DEVIATION, ROWS_PER_LAG, hedged, spread_tests
 from .window import MOST_DATES_UNPRICED, require_flag

@@ -9,8 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError, require_count, require_number
-from ..engine.policy import Context, Decision, Policy, Watch, dates_unpriced, past, watched_prices
-from ..engine.triggers import Every, Trigger, as_trigger
+from ..engine.rules.policy import (
+    Context,
+    Decision,
+    Policy,
+    Watch,
+    dates_unpriced,
+    past,
+    watched_prices,
+)
+from ..engine.rules.triggers import Every, Trigger, as_trigger
 from ..stats.halflife import point_half_life
 from ..stats.unitroot import bcc_test
 from .spreads import FEWEST_ROWS, LEAST_DEVIATION, ROWS_PER_LAG, hedged, spread_tests

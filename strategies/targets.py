@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.calendar import as_dates, on_clock
 from ..engine.errors import InputError
-from ..engine.policy import Context, Decision, Policy, checked_weights, past
-from ..engine.triggers import On, Trigger, as_trigger
+from ..engine.inputs.calendar import as_dates, on_clock
+from ..engine.rules.policy import Context, Decision, Policy, checked_weights, past
+from ..engine.rules.triggers import On, Trigger, as_trigger
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from ..engine.errors import InputError, require_count, require_number
-from ..engine.policy import Context, Weights, checked_weights, weight_vector
-from ..engine.triggers import Trigger
+from ..engine.rules.policy import Context, Weights, checked_weights, weight_vector
+from ..engine.rules.triggers import Trigger
 from .window import RollingPolicy, Window, checked_symbols
 
 _ROUNDING = 1e-12

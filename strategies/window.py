@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..engine.calendar import day_starts
 from ..engine.errors import InputError
-from ..engine.kernel.layout import DAY
-from ..engine.metrics import DAYS_PER_YEAR
-from ..engine.policy import Context, Decision, Policy, dates_unpriced, past
-from ..engine.triggers import Every, On, Trigger, as_trigger
+from ..engine.inputs.calendar import day_starts
+from ..engine.kernel.state import DAY
+from ..engine.results.metrics import DAYS_PER_YEAR
+from ..engine.rules.policy import Context, Decision, Policy, dates_unpriced, past
+from ..engine.rules.triggers import Every, On, Trigger, as_trigger
 
 MOST_DATES_UNPRICED = 5  # longer than a holiday, so the asset is taken to be suspended or delisted
 YEAR = DAYS_PER_YEAR * DAY

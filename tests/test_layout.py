@@ -34,7 +34,7 @@ def libraries_imported(path):
 @pytest.mark.parametrize("library", MAY_IMPORT)
 def test_imports_point_downward(library):
     for path in (ROOT / library).rglob("*.py"):
-        for_plotting = {"reports"} if path == ROOT / "engine/result.py" else set()
+        for_plotting = {"reports"} if path == ROOT / "engine/results/result.py" else set()
         allowed = MAY_IMPORT[library] | {library} | for_plotting
         assert set(libraries_imported(path)) <= allowed, path
 

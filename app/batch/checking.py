@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 from ..datastore.reading import ReadOptions
 from ..datastore.store.staging import require_valid_name
-from ..engine.calendar import as_dates
-from ..engine.costs import Costs
 from ..engine.errors import InputError, StrategyError, require_choice, require_number, suggest
-from ..engine.policy import Policy
-from ..engine.settings import Settings
+from ..engine.inputs.calendar import as_dates
+from ..engine.rules.costs import Costs
+from ..engine.rules.policy import Policy
+from ..engine.rules.settings import Settings
 from ..engine.simulation import Simulation
 from ..options import CostOptions, RuleOptions, RunOptions
 from .functions import UserCode

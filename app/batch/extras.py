@@ -10,9 +10,9 @@ from ..api import benchmark_values
 from ..datastore.reading import ReadOptions
 from ..datastore.store.schema import as_json
 from ..engine.describe import describe
-from ..engine.result import Result
+from ..engine.results.result import Result
+from ..engine.rules.settings import Settings
 from ..engine.run import run
-from ..engine.settings import Settings
 from ..strategies.constant import BuyAndHold
 from .failures import FAILURES, explained
 from .files import PriceFiles

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..datastore.reading import ReadOptions, open_prices
-from ..engine.chunk import PriceSource
 from ..engine.errors import InputError
+from ..engine.inputs.chunk import PriceSource
 
 MOST_BYTES_HELD = 32 << 20  # on disk; larger sets are streamed
 _SECOND = 10**9

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError, require_choice, require_number, suggest
-from ..engine.result import Result
+from ..engine.results.result import Result
 
 TESTS = {
     "bcc": "unitroot:bcc_test",

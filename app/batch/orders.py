@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ..datastore.store.encoding import wall_clock
-from ..engine.calendar import day_starts, timestamp
-from ..engine.kernel.layout import FILL_NEXT, REASONS, ROUNDING
-from ..engine.result import Result, result_parts
+from ..engine.inputs.calendar import day_starts, timestamp
+from ..engine.kernel.state import FILL_NEXT, REASONS, ROUNDING
+from ..engine.results.result import Result, result_parts
 
 Order = dict[str, Any]
 

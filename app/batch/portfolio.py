@@ -7,7 +7,7 @@ from typing import Any
 
 from ..datastore.reading import ReadOptions
 from ..engine.errors import InputError
-from ..engine.policy import Policy
+from ..engine.rules.policy import Policy
 from ..options import CostOptions, RuleOptions, RunOptions, by_symbol
 from .measures import Measure
 

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ..datastore.store import Store
-from ..engine.display import ShownAsSummary, Summary
-from ..engine.summary import when
+from ..engine.results.display import ShownAsSummary, Summary
+from ..engine.results.summary import when
 from .standing import Outcome
 from .update import FAILED, NEW, RECOMPUTED, RESUMED, UNCHANGED
 

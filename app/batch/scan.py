@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.chunk import Chunk, PriceSource
 from ..engine.errors import InputError
-from ..engine.feed import Prepared, fields_for, whole_rows
-from ..engine.fingerprint import Fingerprint
+from ..engine.inputs.chunk import Chunk, PriceSource
+from ..engine.inputs.feed import Prepared, fields_for, whole_rows
+from ..engine.inputs.fingerprint import Fingerprint
 from .files import PriceFiles
 
 BEGINNING = int(np.iinfo(np.int64).min)

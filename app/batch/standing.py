@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..engine.account import Account
-from ..engine.calendar import timestamp
-from ..engine.kernel.layout import DAY, MARGIN, NOTHING, REASONS, RUINED, RUNNING
-from ..engine.kernel.outlook import price_that_fires
-from ..engine.result import Result, result_parts
-from ..engine.summary import when
+from ..engine.inputs.calendar import timestamp
+from ..engine.kernel.preview import price_that_fires
+from ..engine.kernel.state import DAY, MARGIN, NOTHING, REASONS, RUINED, RUNNING
+from ..engine.results.result import Result, result_parts
+from ..engine.results.summary import when
 from .portfolio import Portfolio
 
 _MOST_SYMBOLS_NAMED = 3

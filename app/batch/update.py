@@ -10,15 +10,15 @@ from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
 from ..datastore.store.runs import StoredRun, load_run, load_state
 from ..datastore.store.staging import Staged, stage
-from ..engine.calendar import as_dates, on_clock, timestamp, zone_name
 from ..engine.describe import differences
 from ..engine.errors import InputError
-from ..engine.feed import Prepared
-from ..engine.kernel.layout import DAY, Log
-from ..engine.result import Result, result_parts
+from ..engine.inputs.calendar import as_dates, on_clock, timestamp, zone_name
+from ..engine.inputs.feed import Prepared
+from ..engine.kernel.state import DAY, Log
+from ..engine.results.result import Result, result_parts
+from ..engine.results.summary import when
 from ..engine.run import describe_run, finished, symbols_for
 from ..engine.simulation import Simulation
-from ..engine.summary import when
 from .extras import Extras
 from .failures import explained
 from .orders import Order, orders_after_recomputing, orders_due

@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from ..datastore.reading import ReadOptions, read_series
-from ..engine.costs import Costs
 from ..engine.errors import InputError
-from ..engine.policy import Policy
-from ..engine.settings import Settings
+from ..engine.rules.costs import Costs
+from ..engine.rules.policy import Policy
+from ..engine.rules.settings import Settings
 from ..options import CostOptions, RunOptions
 from .files import PriceFiles
 from .functions import UserCode

@@ -8,7 +8,7 @@ import typer
 from ..api import backtest
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError
-from ..engine.result import Result
+from ..engine.results.result import Result
 from ..options import CostOptions, RuleOptions, RunOptions, by_symbol
 from ..strategies.choice import Forecast, forecast
 from ..strategies.choice.forecasting import checked_level

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..datastore.reading import ReadOptions, inspect_prices
-from ..engine.calendar import zone_name
+from ..engine.inputs.calendar import zone_name
 from .flags import with_flags
 from .output import print_json
 

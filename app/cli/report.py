@@ -8,7 +8,7 @@ import typer
 from .. import reports
 from ..datastore.store import Store
 from ..engine.errors import InputError
-from ..engine.result import Result
+from ..engine.results.result import Result
 from .flags import with_flags
 from .store import StoreFlags
 

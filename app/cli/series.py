@@ -9,7 +9,7 @@ import typer
 
 from ..datastore.reading import ReadOptions, read_series
 from ..engine.errors import InputError
-from ..engine.series import as_panel
+from ..engine.inputs.series import as_panel
 
 SeriesFile = Annotated[str, typer.Argument(help="A file with one series or several.")]
 Columns = Annotated[

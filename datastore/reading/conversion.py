@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ...engine.calendar import zone_name
 from ...engine.errors import InputError
+from ...engine.inputs.calendar import zone_name
 from .columnar import TIDY_MARK
 from .decoding import lengthen
 from .ordering import gathered, in_nanoseconds

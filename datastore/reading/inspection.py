@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.calendar import timestamp, zone_name
-from ...engine.chunk import Chunk
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import CrossingsWarning, InputError
+from ...engine.inputs.calendar import timestamp, zone_name
+from ...engine.inputs.chunk import Chunk
+from ...engine.results.display import ShownAsSummary, Summary
 from .decoding import lengthen
 from .ordering import in_nanoseconds, ticks
 from .source import open_prices

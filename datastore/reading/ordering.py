@@ -11,8 +11,8 @@ from typing import IO
 
 import numpy as np
 
-from ...engine.chunk import Chunk, join_chunks
 from ...engine.errors import InputError
+from ...engine.inputs.chunk import Chunk, join_chunks
 from .numerals import NANOSECONDS
 from .options import option
 from .stamps import NO_TIME

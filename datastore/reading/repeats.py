@@ -7,9 +7,9 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from ...engine.chunk import Chunk, join_chunks
 from ...engine.errors import InputError
-from ...engine.prices import time_index
+from ...engine.inputs.chunk import Chunk, join_chunks
+from ...engine.inputs.prices import time_index
 from .layout import ACTIONS
 from .options import option
 from .ordering import ticks

@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...engine.kernel.layout import CASH_FLOW, CROSSING, EQUITY, REASONS, TRADE, Log
-from ...engine.prices import time_index
-from ...engine.record import COLUMNS
-from ...engine.tables import PORTFOLIO
+from ...engine.inputs.prices import time_index
+from ...engine.kernel.state import CASH_FLOW, CROSSING, EQUITY, REASONS, TRADE, Log
+from ...engine.results.record import COLUMNS
+from ...engine.results.tables import PORTFOLIO
 from .columns import Coded, as_column, as_list
 from .errors import StoreError
 from .layout import HELD, SCHEMAS, schema_of

@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ...engine.calendar import as_zone
 from ...engine.errors import CrossingsWarning, InputError, require_choice, suggest
-from ...engine.kernel.layout import DAY
-from ...engine.record import TRIGGERS
+from ...engine.inputs.calendar import as_zone
+from ...engine.kernel.state import DAY
+from ...engine.results.record import TRIGGERS
 from .files import File
 from .runs import Names, StoredRun, as_texts
 

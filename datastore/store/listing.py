@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import Summary
+from ...engine.results.display import Summary
 from .runs import StoredRun
 
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)

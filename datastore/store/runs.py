@@ -11,9 +11,9 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from ...engine.errors import InputError, suggest
-from ...engine.kernel.layout import Log
-from ...engine.logs import new_log
-from ...engine.result import Result, restore_result
+from ...engine.kernel.logs import new_log
+from ...engine.kernel.state import Log
+from ...engine.results.result import Result, restore_result
 from . import schema
 from .catalog import Catalog, in_groups
 from .encoding import decode_log

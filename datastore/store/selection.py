@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine.calendar import as_zone
 from ...engine.errors import InputError, require_choice
-from ...engine.record import COLUMNS, with_open_spells
+from ...engine.inputs.calendar import as_zone
+from ...engine.results.record import COLUMNS, with_open_spells
 from .encoding import from_plain_rows
 from .files import read_files
 from .filters import Filter, with_dates

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ...engine import tables
-from ...engine.calendar import zone_name
 from ...engine.errors import InputError
-from ...engine.record import COLUMNS, open_spells, series_keys
-from ...engine.result import Result, result_parts
+from ...engine.inputs.calendar import zone_name
+from ...engine.results import tables
+from ...engine.results.record import COLUMNS, open_spells, series_keys
+from ...engine.results.result import Result, result_parts
 from .encoding import LOG_ENTRIES, Encoder, plain_rows
 from .files import File, mergeable, removed_on_failure, write_files
 from .folder import Folder

@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError, require_number
-from ...engine.result import Result
+from ...engine.results.display import ShownAsSummary, Summary
+from ...engine.results.result import Result
 from . import upkeep
 from .batches import batches_frame, find_batch, outcomes_frame
 from .commits import commit

@@ -8,8 +8,8 @@ from itertools import accumulate
 
 import sqlalchemy as sa
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError
+from ...engine.results.display import ShownAsSummary, Summary
 from . import schema
 from .catalog import Catalog, in_groups
 from .commits import listed, unlist

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .layout import (
+from .state import (
     DAY,
     HOLDINGS_ALWAYS,
     HOLDINGS_DAILY,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .books import revalue
-from .layout import (
+from .state import (
     BAND,
     BOUNDARY,
     MARGIN,

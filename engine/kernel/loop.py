@@ -13,7 +13,8 @@ from .books import (
 )
 from .detection import below_margin, follow_path, price_trigger, trigger_along
 from .events import catch_up, force_sale, move_money, note_event, settle_event
-from .layout import (
+from .scan import skip_full_rows, skip_one_asset, skip_ticks
+from .state import (
     AWAITS_PRICE,
     BAD_PRICE,
     BAD_TIME,
@@ -42,7 +43,6 @@ from .layout import (
     inlined,
     is_fresh,
 )
-from .scan import skip_full_rows, skip_one_asset, skip_ticks
 from .trading import reinvest_dividends, write_off_stale
 
 BEGIN, OPEN, PATH, CLOSE, ACT, END = range(6)  # cursor.phase

@@ -8,7 +8,7 @@ import numpy as np
 
 from .books import log_equity, log_value, note_priced, note_quote, revalue, set_clock
 from .detection import cost_ceiling
-from .layout import (
+from .state import (
     AWAITS_PRICE,
     NO,
     ONE,

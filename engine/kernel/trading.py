@@ -3,7 +3,7 @@
 import numpy as np
 
 from .books import revalue
-from .layout import (
+from .state import (
     AWAITS_CASH,
     AWAITS_PRICE,
     DIVIDEND,

@@ -8,8 +8,8 @@ from typing import Any
 
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import require_number
+from ...engine.results.display import ShownAsSummary, Summary
 from ..resampling import Seed
 from ..result import TestResult
 from ..trends import trend_name

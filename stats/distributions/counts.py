@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError
+from ...engine.results.display import ShownAsSummary, Summary
 from .checks import probabilities, whole
 from .lattice import ROUNDING, OnIntegers
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError, require_choice
+from ...engine.results.display import ShownAsSummary, Summary
 from .checks import fraction, positive, whole
 from .counts import COUNTS, CountDistribution
 from .exits import NEGLIGIBLE, FirstExit, require_room

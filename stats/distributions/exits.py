@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...engine.display import Summary
 from ...engine.errors import InputError
+from ...engine.results.display import Summary
 from .lattice import OnIntegers
 
 # Tails are followed until this much probability is left.

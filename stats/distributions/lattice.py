@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary
+from ...engine.results.display import ShownAsSummary
 from .checks import probabilities
 
 # A cumulative probability that equals q but for rounding has reached it.

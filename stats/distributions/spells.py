@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...engine.counter import count_crossings
 from ...engine.errors import InputError
-from ...engine.record import is_record, open_spells, series_keys
+from ...engine.results.record import is_record, open_spells, series_keys
 from .counts import contributions
 
 _EXITS = ("boundary", "band", "ruin")

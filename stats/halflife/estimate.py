@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.record import is_record
+from ...engine.results.record import is_record
 from ..resampling import Seed
 from .bootstrap import bias_corrected, hdr, ols
 from .inversion import grid_bootstrap, median_unbiased

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
+from ...engine.results.display import ShownAsSummary, Summary
 from .autoregression import Process, level_weights
 
 _UNITS = (("years", 365.25, 2), ("days", 1, 2), ("hours", 1 / 24, 2), ("minutes", 1 / 1440, 2))

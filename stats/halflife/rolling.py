@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError, require_count
-from ...engine.record import is_record
-from ...engine.series import as_panel
+from ...engine.inputs.series import as_panel
+from ...engine.results.record import is_record
 from ..trends import TERM_COUNTS, trend_name
 from .autoregression import block_size, fit_paths, half_lives_of, polynomial_basis
 from .bootstrap import Estimator

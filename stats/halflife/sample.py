@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.record import is_record
-from ...engine.series import as_panel
+from ...engine.inputs.series import as_panel
+from ...engine.results.record import is_record
 from ..trends import TERM_COUNTS
 from .autoregression import Fit, fit_paths, orthonormal, polynomial_basis, polynomial_terms
 from .lags import choose_lags

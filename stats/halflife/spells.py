@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...engine.counter import count_crossings
 from ...engine.errors import InputError
-from ...engine.record import open_spells, series_keys
+from ...engine.results.record import open_spells, series_keys
 from .sample import Sample
 
 _FEWEST_CROSSINGS = 8

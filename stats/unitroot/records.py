@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.record import is_record, series_keys
+from ...engine.results.record import is_record, series_keys
 from .sample import Path, Sample, read_series
 
 # Trading costs tilt a portfolio's boundaries a little; that is no reason to refuse them.

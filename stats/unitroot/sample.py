@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...engine.counter import series_distances
 from ...engine.errors import InputError
-from ...engine.series import as_panel
+from ...engine.inputs.series import as_panel
 from .hypotheses import UndecidedError
 
 FEWEST_VALUES = 10

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError, require_choice, require_number
-from ...engine.series import as_panel
+from ...engine.inputs.series import as_panel
 from ..result import TestResult
 from .convergence import binomial
 from .counting import contingency_table, count_by_paper

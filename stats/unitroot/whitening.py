@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.record import is_record
+from ...engine.results.record import is_record
 from . import kernels
 from .hypotheses import require_lags
 from .sample import Path, Sample, lacks_information, read_series

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError, require_choice
-from ...engine.summary import when
+from ...engine.results.summary import when
 from ...stats.result import TestResult
 from .density import Density
 from .forecasting import FEWEST_CROSSINGS

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.policy import checked_weights, weight_vector
+from ...engine.rules.policy import checked_weights, weight_vector
 from .selection import numbers
 
 _MOST_CANDIDATES = 100_000

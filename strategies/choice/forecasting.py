@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError, require_number
-from ...engine.result import Result
+from ...engine.results.display import ShownAsSummary, Summary
+from ...engine.results.result import Result
 from .density import Density
 from .horizon import Horizon, as_horizon
 from .path import ValuePath, late_listings, require_crossings, value_path

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.display import ShownAsSummary, Summary
+from ...engine.results.display import ShownAsSummary, Summary
 from ...stats.distributions import upper_probability
 from .path import ValuePath, require_crossings, value_path
 

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.chunk import join_chunks
-from ...engine.costs import Costs, for_each_asset
 from ...engine.errors import InputError, require_number
-from ...engine.feed import fields_for
-from ...engine.metrics import DAYS_PER_YEAR
-from ...engine.prices import Prices
-from ...engine.result import Result
+from ...engine.inputs.chunk import join_chunks
+from ...engine.inputs.feed import fields_for
+from ...engine.inputs.prices import Prices
+from ...engine.results.metrics import DAYS_PER_YEAR
+from ...engine.results.result import Result
+from ...engine.rules.costs import Costs, for_each_asset
+from ...engine.rules.settings import Settings
 from ...engine.run import run
-from ...engine.settings import Settings
 from ...engine.threads import map_in_threads
 from ..constant import BuyAndHold
 from .candidates import as_vectors, frontier, listed, named_symbols, neighbours

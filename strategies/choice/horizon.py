@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.metrics import DAYS_PER_YEAR
+from ...engine.results.metrics import DAYS_PER_YEAR
 
 YEAR = pd.Timedelta(days=DAYS_PER_YEAR)
 TRADING_DAYS = 252

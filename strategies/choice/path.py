@@ -8,12 +8,12 @@ import pandas as pd
 
 from ...engine.counter import count_crossings
 from ...engine.errors import InputError, require_number
-from ...engine.prices import Prices
-from ...engine.record import is_record, open_spells, series_keys
-from ...engine.result import Result
+from ...engine.inputs.prices import Prices
+from ...engine.results.record import is_record, open_spells, series_keys
+from ...engine.results.result import Result
+from ...engine.results.summary import when
+from ...engine.rules.settings import Settings
 from ...engine.run import run
-from ...engine.settings import Settings
-from ...engine.summary import when
 from ..constant import BuyAndHold
 from .horizon import TRADING_DAYS, YEAR
 

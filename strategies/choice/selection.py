@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError, require_number
-from ...engine.result import Result
-from ...engine.triggers import ValueBoundary
+from ...engine.results.display import ShownAsSummary, Summary
+from ...engine.results.result import Result
+from ...engine.rules.triggers import ValueBoundary
 from ..constant import ConstantMix
 from .forecasting import Forecast, checked_level
 from .horizon import Horizon, as_horizon

@@ -6,11 +6,11 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from ...engine.calendar import on_clock
-from ...engine.costs import Costs
-from ...engine.kernel.layout import BOOKS, DAY, RUINED, RULES
-from ...engine.metrics import DAYS_PER_YEAR, TALLY, yearly_figures
-from ...engine.prices import time_index
+from ...engine.inputs.calendar import on_clock
+from ...engine.inputs.prices import time_index
+from ...engine.kernel.state import BOOKS, DAY, RUINED, RULES
+from ...engine.results.metrics import DAYS_PER_YEAR, TALLY, yearly_figures
+from ...engine.rules.costs import Costs
 from .tally import COURSE
 from .trial import Finished
 

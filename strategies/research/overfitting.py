@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.display import ShownAsSummary, Summary
 from ...engine.errors import InputError
+from ...engine.results.display import ShownAsSummary, Summary
 from .returns import LEAST_DEVIATION, checked_returns, periods_per_year
 
 _MOST_BLOCKS = 22  # 705,432 splits

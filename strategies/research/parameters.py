@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.describe import describe
-from ...engine.triggers import Every, On, Trigger
+from ...engine.rules.triggers import Every, On, Trigger
 
 Parameters = dict[str, Any]
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.metrics import DAYS_PER_YEAR
+from ...engine.results.metrics import DAYS_PER_YEAR
 
 LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus rounding
 

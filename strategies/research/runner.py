@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ...engine.chunk import PriceSource
 from ...engine.cluster import connected, run_on_cluster, worker_threads
 from ...engine.errors import InputError
-from ...engine.feed import Prepared, fields_for, whole_rows
-from ...engine.policy import Policy
-from ...engine.prices import Prices, symbol_positions
+from ...engine.inputs.chunk import PriceSource
+from ...engine.inputs.feed import Prepared, fields_for, whole_rows
+from ...engine.inputs.prices import Prices, symbol_positions
+from ...engine.rules.policy import Policy
+from ...engine.rules.settings import Settings
 from ...engine.run import prepared_chunks, symbols_for
-from ...engine.settings import Settings
 from ...engine.threads import map_in_threads, thread_count
 from .trial import Outcome, Trial
 

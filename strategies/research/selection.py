@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError, require_choice
-from ...engine.kernel.layout import DAY
-from ...engine.triggers import Every, On
+from ...engine.kernel.state import DAY
+from ...engine.rules.triggers import Every, On
 from .returns import LEAST_DEVIATION, periods_per_year, sharpe_ratios
 
 _TIE = 1e-9

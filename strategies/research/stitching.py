@@ -6,14 +6,14 @@ from datetime import tzinfo
 
 import numpy as np
 
-from ...engine.chunk import Chunk
-from ...engine.feed import Prepared
-from ...engine.history import History, Snapshot
-from ...engine.kernel.layout import NEVER, RUNNING, SETTLED, Log
-from ...engine.policy import Context, Decision, Policy, Weights, weight_vector
-from ...engine.settings import Settings
+from ...engine.inputs.chunk import Chunk
+from ...engine.inputs.feed import Prepared
+from ...engine.inputs.history import History, Snapshot
+from ...engine.kernel.state import NEVER, RUNNING, SETTLED, Log
+from ...engine.rules.policy import Context, Decision, Policy, Weights, weight_vector
+from ...engine.rules.settings import Settings
+from ...engine.rules.triggers import Trigger, WeightBand
 from ...engine.simulation import Simulation
-from ...engine.triggers import Trigger, WeightBand
 
 Symbols = tuple[str, ...]
 _PRICE_RULES = ["has_boundary", "has_band"]

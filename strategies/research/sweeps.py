@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.calendar import timestamp
-from ...engine.chunk import PriceSource
-from ...engine.costs import Costs
 from ...engine.errors import CrossingsWarning
-from ...engine.policy import Policy
+from ...engine.inputs.calendar import timestamp
+from ...engine.inputs.chunk import PriceSource
+from ...engine.results.summary import listed
+from ...engine.results.tables import gaps_table
+from ...engine.rules.costs import Costs
+from ...engine.rules.policy import Policy
+from ...engine.rules.settings import Settings
 from ...engine.run import unused_inputs
-from ...engine.settings import Settings
-from ...engine.summary import listed
-from ...engine.tables import gaps_table
 from .figures import daily_returns, figures
 from .grids import Grid, as_grid
 from .runner import Effort, Job, run_jobs

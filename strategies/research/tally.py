@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...engine.jit import kernel
-from ...engine.kernel.layout import DAY, NEVER, RUNNING, Record
-from ...engine.metrics import add_closes
+from ...engine.kernel.state import DAY, NEVER, RUNNING, Record
+from ...engine.results.metrics import add_closes
 
 # Where a run has got to. `growth` is the value of one unit, unmoved by flows. `peak` and `trough`
 # see every recorded row. `cubes` and `fourths` sum powers of daily returns, for skew and kurtosis.

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...engine.account import Account
 from ...engine.errors import InputError, StrategyError
-from ...engine.feed import Prepared
-from ...engine.metrics import TALLY, new_tallies
-from ...engine.policy import Policy
-from ...engine.settings import Settings
+from ...engine.inputs.feed import Prepared
+from ...engine.results.metrics import TALLY, new_tallies
+from ...engine.rules.policy import Policy
+from ...engine.rules.settings import Settings
 from ...engine.simulation import Simulation
 from .tally import CLOSE, finish, follow, new_course
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...engine.calendar import day_starts
-from ...engine.chunk import PriceSource
-from ...engine.display import ShownAsSummary, Summary
-from ...engine.feed import fields_for, whole_rows
-from ...engine.fingerprint import Fingerprint
-from ...engine.kernel.layout import DAY, NEVER, RUNNING
-from ...engine.policy import Policy
-from ...engine.prices import time_index
-from ...engine.result import Result
+from ...engine.inputs.calendar import day_starts
+from ...engine.inputs.chunk import PriceSource
+from ...engine.inputs.feed import fields_for, whole_rows
+from ...engine.inputs.fingerprint import Fingerprint
+from ...engine.inputs.prices import time_index
+from ...engine.kernel.state import DAY, NEVER, RUNNING
+from ...engine.results.display import ShownAsSummary, Summary
+from ...engine.results.result import Result
+from ...engine.rules.policy import Policy
+from ...engine.rules.settings import Settings
 from ...engine.run import finished, symbols_for
-from ...engine.settings import Settings
 from ..constant import BuyAndHold
 from .grids import Grid
 from .runner import Effort

@@ -12,9 +12,9 @@ from markets import assert_identical, random_bars
 from scipy.signal import lfilter
 
 import crossings as cx
-from crossings.engine.chunk import Chunk
 from crossings.engine.describe import describe
-from crossings.engine.result import restore_result, result_parts
+from crossings.engine.inputs.chunk import Chunk
+from crossings.engine.results.result import restore_result, result_parts
 from crossings.strategies.kelly import RollingKelly
 from crossings.strategies.reversion import MeanReversion
 from crossings.strategies.targets import TargetWeights

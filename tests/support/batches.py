@@ -6,6 +6,7 @@ import pandas as pd
 from markets import random_prices
 
 import crossings as cx
+from crossings.engine.results.result import result_parts
 
 PRICES = random_prices(0, rows=260, assets=3).round(4)
 PRICES.index = pd.bdate_range("2023-01-02", periods=len(PRICES), name="date")
@@ -69,6 +70,6 @@ def contents(store):
     found = []
     for run in store.runs(history=True).itertuples():
         result = store.load(run_id=run.run_id)
-        log = [entries.tobytes() for entries in cx.engine.result.result_parts(result)["log"]]
+        log = [entries.tobytes() for entries in result_parts(result)["log"]]
         found.append((run.name, result.checkpoint, result.fingerprint, result.notes, log))
     return found

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import crossings as cx
-from crossings.engine.chunk import Chunk
+from crossings.engine.inputs.chunk import Chunk
 
 TABLES = ("equity", "cash", "weights", "trades", "crossings", "open_spell", "flows", "positions")
 

@@ -25,7 +25,7 @@ class Partitions:
         monkeypatch.setattr(cx.batch.scan, "whole_rows", self._watched)
 
     def _watched(self, chunks):
-        for chunk in cx.engine.feed.whole_rows(chunks):
+        for chunk in cx.engine.inputs.feed.whole_rows(chunks):
             dates = chunk.times.astype("M8[D]") - np.datetime64(self.ticks["time"][0].date())
             self.days_read |= set(dates.astype(int).tolist())
             yield chunk

@@ -18,8 +18,8 @@ from crossings.datastore.reading import (
     source,
     stream,
 )
-from crossings.engine.chunk import join_chunks
 from crossings.engine.errors import InputError
+from crossings.engine.inputs.chunk import join_chunks
 
 MIX = cx.ConstantMix({"C": 0.7, "A": 0.6}, rebalance=cx.ValueBoundary(0.003))
 

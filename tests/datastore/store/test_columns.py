@@ -11,7 +11,7 @@ from crossings.datastore.store.columns import Coded, as_column
 from crossings.datastore.store.encoding import Encoder, plain_rows
 from crossings.datastore.store.layout import schema_of
 from crossings.datastore.store.schema import as_json
-from crossings.engine.result import result_parts
+from crossings.engine.results.result import result_parts
 
 
 @pytest.mark.parametrize("count", [0, 1, 8, 77])

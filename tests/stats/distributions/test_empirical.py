@@ -6,7 +6,7 @@ from statsmodels.duration.survfunc import CumIncidenceRight
 
 from crossings.engine.counter import count_crossings
 from crossings.engine.errors import InputError
-from crossings.engine.record import open_spells
+from crossings.engine.results.record import open_spells
 from crossings.stats.distributions import (
     brownian_first_exit,
     direct_count_distribution,

@@ -8,9 +8,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError, suggest
+from ..results.display import ShownAsSummary, Summary
 from .chunk import FIELDS, Chunk
-from .display import ShownAsSummary, Summary
-from .errors import InputError, suggest
 from .ticks import widen
 
 UNNAMED_SYMBOL = "price"

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .calendar import PERIODS, as_dated, as_dates, dated_amounts, on_clock, period_starts
-from .errors import InputError, require_choice, require_number
-from .kernel.layout import DAY
+from ..errors import InputError, require_choice, require_number
+from ..inputs.calendar import PERIODS, as_dated, as_dates, dated_amounts, on_clock, period_starts
+from ..kernel.state import DAY
 
 
 @dataclass(frozen=True)

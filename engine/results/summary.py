@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .account import Account
+from ..account import Account
+from ..kernel.state import DEPLETED, FILL_BOUNDARY, FILL_STOP, REASONS, RUINED
 from .display import Summary
-from .kernel.layout import DEPLETED, FILL_BOUNDARY, FILL_STOP, REASONS, RUINED
 
 if TYPE_CHECKING:
     from .result import Result

@@ -6,11 +6,11 @@ from datetime import UTC, tzinfo
 import numpy as np
 import pandas as pd
 
+from ..errors import InputError
+from ..jit import kernel
+from ..kernel.state import ACTION, DAY, Feed
 from .calendar import day_starts, timestamp
 from .chunk import Chunk, join_chunks
-from .errors import InputError
-from .jit import kernel
-from .kernel.layout import ACTION, DAY, Feed
 from .ticks import in_row_order, read_only, widen
 
 _NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .kernel.layout import CASH_FLOW, CROSSING, EQUITY, TRADE, Log
-from .kernel.loop import LOG_HEADROOM
+from .loop import LOG_HEADROOM
+from .state import CASH_FLOW, CROSSING, EQUITY, TRADE, Log
 
 _COUNTERS = ("equity", "holdings", "holdings", "trades", "crossings", "flows")
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
+from ..errors import InputError
 from .prices import Prices
 
 UNNAMED_SERIES = "series"

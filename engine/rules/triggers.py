@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .calendar import PERIODS, as_dates, on_clock, period_starts
-from .errors import InputError, require_choice, require_number
+from ..errors import InputError, require_choice, require_number
+from ..inputs.calendar import PERIODS, as_dates, on_clock, period_starts
 
 _NARROWEST = 1e-9  # anything less is lost in rounding
 _AS_FRACTION = " It is a fraction: 0.05 means 5%."

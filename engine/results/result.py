@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..account import Account
+from ..inputs.calendar import as_zone, local_days, timestamp
+from ..inputs.prices import time_index
+from ..kernel.state import DAY, RUINED, RUNNING, Log
 from . import tables
-from .account import Account
-from .calendar import as_zone, local_days, timestamp
 from .display import ShownAsSummary, Summary
-from .kernel.layout import DAY, RUINED, RUNNING, Log
 from .metrics import DAYS_PER_YEAR, add_closes, money_weighted_return, new_tallies, yearly_figures
-from .outlook import next_crossing, orders_to_target
-from .prices import time_index
+from .proposals import next_crossing, orders_to_target
 from .record import open_spells
 from .summary import notes_on, summarise
 
@@ -274,7 +274,7 @@ class Result(ShownAsSummary):
 
     def plot(self) -> "Figure":
         """Draw equity, drawdown, the boundary corridor and the weights."""
-        from ..reports import overview
+        from ...reports import overview
 
         return overview(self)
 

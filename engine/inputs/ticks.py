@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..jit import kernel
 from .chunk import Chunk
-from .jit import kernel
 
 
 def in_row_order(chunk: Chunk, symbol_count: int) -> tuple[Chunk, np.ndarray]:

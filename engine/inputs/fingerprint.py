@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..jit import kernel
 from .chunk import FIELDS
 from .feed import Prepared
-from .jit import kernel
 
 
 @dataclass(frozen=True)

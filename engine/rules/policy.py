@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, require_number, suggest
-from .history import Snapshot
+from ..errors import InputError, require_number, suggest
+from ..inputs.history import Snapshot
 from .triggers import Trigger
 
 Weights: TypeAlias = float | Mapping[str, float] | pd.Series

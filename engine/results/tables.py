@@ -5,9 +5,9 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
-from .account import Account
-from .kernel.layout import CROSSING, EQUITY, HOLDINGS_NEVER, REASONS, RUNNING, Log
-from .prices import time_index
+from ..account import Account
+from ..inputs.prices import time_index
+from ..kernel.state import CROSSING, EQUITY, HOLDINGS_NEVER, REASONS, RUNNING, Log
 from .record import build_record
 
 PORTFOLIO = "portfolio"

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..jit import kernel
+from ..kernel.state import Feed
 from .calendar import local_days
 from .feed import Prepared
-from .jit import kernel
-from .kernel.layout import Feed
 from .prices import time_index
 from .ticks import read_only
 

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from .account import Account
-from .costs import Costs, PerAsset
-from .errors import InputError, require_number
-from .kernel.layout import CURSOR, NOTHING, REASONS, RUNNING, TRADE
-from .kernel.outlook import price_that_fires, trade_to_targets
-from .policy import checked_weights, weight_vector
-from .settings import Settings
-from .triggers import AnyOf
+from ..account import Account
+from ..errors import InputError, require_number
+from ..kernel.preview import price_that_fires, trade_to_targets
+from ..kernel.state import CURSOR, NOTHING, REASONS, RUNNING, TRADE
+from ..rules.costs import Costs, PerAsset
+from ..rules.policy import checked_weights, weight_vector
+from ..rules.settings import Settings
+from ..rules.triggers import AnyOf
 
 
 def orders(

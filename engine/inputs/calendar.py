@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
-from .kernel.layout import DATED, DAY
+from ..errors import InputError
+from ..kernel.state import DATED, DAY
 
 SPANS = {"second": 10**9, "minute": 60 * 10**9, "hour": 3600 * 10**9, "day": DAY}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}

@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from .calendar import as_dated
-from .errors import InputError, require_choice, require_number, suggest
+from ..errors import InputError, require_choice, require_number, suggest
+from ..inputs.calendar import as_dated
 
 PerAsset = float | Mapping[str, float]
 OTHERS = "*"

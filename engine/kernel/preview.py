@@ -4,7 +4,7 @@ import numpy as np
 
 from .books import revalue
 from .detection import trigger_along
-from .layout import NOTHING, START, entry_point
+from .state import NOTHING, START, entry_point
 from .trading import FRESH, trade_to
 
 _FURTHEST_RATIO = 1e6

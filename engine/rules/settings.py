@@ -5,11 +5,11 @@ from datetime import tzinfo
 from numbers import Integral
 from typing import Any
 
-from .calendar import SPANS, as_zone
+from ..errors import InputError, require_choice, require_number
+from ..inputs.calendar import SPANS, as_zone
+from ..kernel.state import FILLS
 from .costs import Costs, PerAsset, checked_per_asset
-from .errors import InputError, require_choice, require_number
 from .flows import as_flows
-from .kernel.layout import FILLS
 
 RECORD_SPANS = {"row": 0, **SPANS}
 

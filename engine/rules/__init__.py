@@ -1,0 +1,1 @@
+"""What a user chooses: when to trade, what it costs, and the money paid in and out."""
