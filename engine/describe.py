@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import field, fields, is_dataclass
 from datetime import tzinfo
 from functools import partial
 from numbers import Real
@@ -13,6 +13,17 @@ import numpy as np
 import pandas as pd
 
 from .inputs.calendar import on_clock, zone_name
+
+_ADDED = "added"
+
+
+def added_field(default: Any, **options: Any) -> Any:
+    """Declare a dataclass field that `describe` leaves out while it has its default.
+
+    Use it for every setting added after a release, with a default that keeps the earlier behaviour.
+    Stored runs that predate the setting then still match. `options` go to `dataclasses.field`.
+    """
+    return field(default=default, metadata={_ADDED: True}, **options)
 
 
 def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
@@ -29,8 +40,7 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
             str(number) if not np.isfinite(number) else int(number) if number % 1 == 0 else number
         )
     if is_dataclass(value) and not isinstance(value, type):
-        described = {f.name: describe(getattr(value, f.name), until) for f in fields(value)}
-        return {"type": type(value).__name__, **described}
+        return _describe_dataclass(value, until)
     if isinstance(value, pd.Series | pd.DataFrame | pd.DatetimeIndex):
         return _describe_table(value, until)
     if isinstance(value, Mapping):
@@ -47,6 +57,16 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
         code = _digest(repr(_code_and_constants(getattr(function, "__func__", function), set())))
         return {"function": f"{function.__module__}:{function.__qualname__}", "code": code}
     return str(value)
+
+
+def _describe_dataclass(value: Any, until: pd.Timestamp | None) -> dict[str, Any]:
+    described = {"type": type(value).__name__}
+    for declared in fields(value):
+        item = describe(getattr(value, declared.name), until)
+        # Descriptions are compared, not values: `==` on a table gives no single answer.
+        if not (declared.metadata.get(_ADDED) and item == describe(declared.default, until)):
+            described[declared.name] = item
+    return described
 
 
 def _describe_table(table: Any, until: pd.Timestamp | None) -> dict[str, Any]:
@@ -96,6 +116,7 @@ def differences(earlier: Any, later: Any, path: str = "") -> list[str]:
         return [
             place
             for key in {**earlier, **later}
-            for place in differences(earlier.get(key), later.get(key), f"{path}.{key}")
+            # An added field may be set to None, which is not the same as being left out.
+            for place in differences(earlier.get(key, ...), later.get(key, ...), f"{path}.{key}")
         ]
     return [] if earlier == later else [path.lstrip(".")]
