@@ -1,7 +1,6 @@
 """Writes strategies and settings as plain data, to store them and to notice when they change."""
 
-import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import field, fields, is_dataclass
 from datetime import tzinfo
 from functools import partial
@@ -12,9 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .definition import Definition, digest
 from .inputs.calendar import on_clock, zone_name
 
 _ADDED = "added"
+_DEFINITION = "defined as"  # with a space, so that no field can have the name
 
 
 def added_field(default: Any, **options: Any) -> Any:
@@ -30,7 +31,8 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
     """Return `value` as data that JSON can hold.
 
     Dated tables become digests of their rows up to `until`, so adding later rows changes nothing.
-    Functions become their name and a digest of their code.
+    Functions become their name and a digest of their code and of the values that they use. In a
+    run, which has an `until`, they also get the `Definition` by which resuming knows them.
     """
     if value is None or isinstance(value, str | bool):
         return value
@@ -40,7 +42,7 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
             str(number) if not np.isfinite(number) else int(number) if number % 1 == 0 else number
         )
     if is_dataclass(value) and not isinstance(value, type):
-        return _describe_dataclass(value, until)
+        return _describe_dataclass(value, until) | _definition(value, until)
     if isinstance(value, pd.Series | pd.DataFrame | pd.DatetimeIndex):
         return _describe_table(value, until)
     if isinstance(value, Mapping):
@@ -51,12 +53,18 @@ def describe(value: Any, until: pd.Timestamp | None = None) -> Any:
         return zone_name(value)
     if isinstance(value, partial):
         arguments = describe([value.args, value.keywords], until)
-        return {**describe(value.func), "arguments": arguments}
+        return {**describe(value.func, until), "arguments": arguments}
     if callable(value):
         function = value if hasattr(value, "__qualname__") else type(value).__call__
-        code = _digest(repr(_code_and_constants(getattr(function, "__func__", function), set())))
-        return {"function": f"{function.__module__}:{function.__qualname__}", "code": code}
+        code = digest(repr(_code_and_constants(getattr(function, "__func__", function), set())))
+        name = f"{function.__module__}:{function.__qualname__}"
+        return {"function": name, "code": code} | _definition(value, until)
     return str(value)
+
+
+def _definition(value: Any, until: pd.Timestamp | None) -> dict[str, str]:
+    # Batches have stored digests of `describe(function)`, which must therefore stay as it is.
+    return {_DEFINITION: str(Definition.of(value))} if callable(value) and until is not None else {}
 
 
 def _describe_dataclass(value: Any, until: pd.Timestamp | None) -> dict[str, Any]:
@@ -77,7 +85,7 @@ def _describe_table(table: Any, until: pd.Timestamp | None) -> dict[str, Any]:
         frame = frame[on_clock(frame.index.as_unit("ns"), until.tz) <= until.value]
     hashes = pd.util.hash_pandas_object(frame).to_numpy() if len(frame) else np.empty(0)
     columns = list(map(str, table.columns)) if isinstance(table, pd.DataFrame) else []
-    return {"rows": len(frame), "digest": _digest(f"{columns}{hashes.tobytes().hex()}")}
+    return {"rows": len(frame), "digest": digest(f"{columns}{hashes.tobytes().hex()}")}
 
 
 def _code_and_constants(item: Any, seen: set[int]) -> Any:
@@ -106,10 +114,6 @@ def _names_used(code: CodeType) -> list[str]:
     return [*code.co_names, *(name for inner in nested for name in _names_used(inner))]
 
 
-def _digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
 def differences(earlier: Any, later: Any, path: str = "") -> list[str]:
     """Name the places, such as "costs.fee", where two descriptions differ."""
     if isinstance(earlier, dict) and isinstance(later, dict) and "digest" not in earlier:
@@ -120,3 +124,47 @@ def differences(earlier: Any, later: Any, path: str = "") -> list[str]:
             for place in differences(earlier.get(key, ...), later.get(key, ...), f"{path}.{key}")
         ]
     return [] if earlier == later else [path.lstrip(".")]
+
+
+def without_definitions(description: Any, *, keep_code: bool = True) -> Any:
+    """Return a description without its functions' definitions, and perhaps their code digests."""
+    if isinstance(description, list):
+        return [without_definitions(item, keep_code=keep_code) for item in description]
+    if not isinstance(description, dict):
+        return description
+    has_code = isinstance(description.get("function"), str)
+    dropped = (_DEFINITION, "code") if has_code and not keep_code else (_DEFINITION,)
+    return {
+        key: without_definitions(item, keep_code=keep_code)
+        for key, item in description.items()
+        if key not in dropped
+    }
+
+
+def compare_for_resuming(earlier: Any, later: Any) -> tuple[list[str], list[str]]:
+    """Name the places that have changed, and the functions of which that cannot be known.
+
+    The first release stored only `code`. If that is equal, so is the function. If not, it proves
+    nothing, for it also varies with the function's state, with Python's version, and with any
+    global that shares its name with an attribute, as `prices` does with ``context.prices``.
+    """
+    changed = differences(*(without_definitions(one, keep_code=False) for one in (earlier, later)))
+    unknown = []
+    for place, then, now in _functions(earlier, later):
+        if _DEFINITION not in then:
+            unknown += [place] * (then.get("code") != now.get("code"))
+        elif not Definition.parse(then[_DEFINITION]).matches(Definition.parse(now[_DEFINITION])):
+            changed.append(f"{place} (the function's code, or a value that it uses)")
+    return changed, unknown
+
+
+def _functions(earlier: Any, later: Any, path: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Yield each place where the later description has a function, and what both have there."""
+    if isinstance(earlier, list) and isinstance(later, list):
+        for then, now in zip(earlier, later, strict=False):
+            yield from _functions(then, now, path)
+    elif isinstance(earlier, dict) and isinstance(later, dict):
+        if _DEFINITION in later:
+            yield path.lstrip("."), earlier, later
+        for key, now in later.items():
+            yield from _functions(earlier.get(key), now, f"{path}.{key}")

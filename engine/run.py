@@ -1,13 +1,14 @@
 """Drives a simulation through a source of prices."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from datetime import tzinfo
 from functools import partial, reduce
 
 import pandas as pd
 
-from .describe import describe, differences
-from .errors import InputError
+from .describe import compare_for_resuming, describe
+from .errors import CrossingsWarning, InputError
 from .inputs.calendar import timestamp, zone_name
 from .inputs.chunk import PriceSource
 from .inputs.feed import Prepared, fields_for, whole_rows
@@ -119,15 +120,21 @@ def _check_same_run(
     symbols: tuple[str, ...],
     zone: tzinfo | None,
 ) -> None:
-    changed = differences(earlier.settings, describe_run(policy, settings, earlier.end))
-    # A function's digest covers the values it closes over, which it may change as it runs.
-    changed = [place for place in changed if not place.endswith(".code")]
+    now = describe_run(policy, settings, earlier.end)
+    changed, unknown = compare_for_resuming(earlier.settings, now)
     changed += ["the symbols"] * (symbols != earlier.symbols)
     changed += ["the time zone"] * (zone_name(zone) != zone_name(earlier.zone))
     if changed:
         raise InputError(
             f"resume= needs the run's own settings, but these differ: {', '.join(changed)}. "
             "Pass the same ones, or run from the start."
+        )
+    if unknown:
+        warnings.warn(
+            f"The function in {', '.join(unknown)} may have changed: resume= was saved by an "
+            "earlier release, which kept too little to tell. If it has, run from the start.",
+            CrossingsWarning,
+            stacklevel=4,
         )
 
 

@@ -10,7 +10,7 @@ from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
 from ..datastore.store.runs import StoredRun, load_run, load_state
 from ..datastore.store.staging import Staged, stage
-from ..engine.describe import differences
+from ..engine.describe import differences, without_definitions
 from ..engine.errors import InputError
 from ..engine.inputs.calendar import as_dates, on_clock, timestamp, zone_name
 from ..engine.inputs.feed import Prepared
@@ -113,7 +113,8 @@ class Update:
 
     def _changed_settings(self, before: Result) -> list[str]:
         now = describe_run(self._policy, self._settings, before.end)
-        places = differences(before.settings, now)
+        # Definitions are for `resume=`; older runs lack them, and a batch digests whole modules.
+        places = differences(without_definitions(before.settings), without_definitions(now))
         if "strategy.type" in places:
             places = ["the strategy", *(p for p in places if not p.startswith("strategy."))]
         elif self._source:
@@ -230,7 +231,8 @@ class Update:
             if statistics != stored.statistics or not _same(result.benchmark, earlier_benchmark):
                 self._reason = _EXTRAS_CHANGED
                 return self._stage(folder, result, seen, orders, statistics, error)
-        facts = standing(self._portfolio, state, state) | {"statistics": statistics, "error": error}
+        facts = standing(self._portfolio, state, state)
+        facts.update(statistics=statistics, error=error)
         return Done(
             Outcome(
                 name=stored.name, status=UNCHANGED, run_id=stored.run_id, orders=orders, **facts

@@ -221,6 +221,15 @@ def test_a_file_of_weights_may_grow(tmp_path):
     assert_identical(result.store.load("mix"), cx.backtest(PRICES[:200], cx.TargetWeights(table)))
 
 
+def test_a_run_stored_without_its_functions_definition_is_kept(tmp_path, monkeypatch):
+    (tmp_path / "signals.py").write_text(SIGNALS)
+    path = write_batch(tmp_path, TREND, prices=PRICES[:30])
+    with monkeypatch.context() as first_release:
+        first_release.setattr("crossings.engine.describe._definition", lambda value, until: {})
+        cx.run_batch(path)
+    assert statuses(cx.run_batch(path)) == {"trend": "unchanged"}
+
+
 def test_edits_to_a_function_its_helpers_or_its_data(tmp_path):
     (tmp_path / "tools").mkdir()
     sources = {
