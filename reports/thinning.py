@@ -34,5 +34,6 @@ def extreme_rows(times: np.ndarray, values: np.ndarray, slices: int = SLICES) ->
 def draw_line(ax: Axes, times: np.ndarray, values: np.ndarray, **look: Any) -> Line2D:
     """Draw a thinned series; a single row becomes a dot."""
     rows = extreme_rows(times, values)
-    defaults = {"linewidth": 1.1, "marker": "o" if times[0] == times[-1] else "", "markersize": 4}
-    return ax.plot(times[rows], values[rows], **defaults | look)[0]
+    marker = "o" if times[0] == times[-1] else ""
+    look = {"linewidth": 1.1, "marker": marker, "markersize": 4, **look}
+    return ax.plot(times[rows], values[rows], **look)[0]

@@ -22,7 +22,7 @@ def expand(entry: dict[str, Any]) -> Iterator[dict[str, Any]]:
     axes = _axes(entry["grid"], rest)
     for values in product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
-        variant = rest | {"name": _name(rest["name"], chosen)}
+        variant: dict[str, Any] = {**rest, "name": _name(rest["name"], chosen)}
         for key, value in chosen.items():
             if key.startswith(_PARAMETER):
                 parameters = variant.get("parameters", {})

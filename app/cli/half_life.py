@@ -63,7 +63,8 @@ def command(
         "trend": trend,
         "offsetting": offsetting,
     }
-    options = model | {
+    options: dict[str, Any] = {
+        **model,
         "level": level,
         "breaks": None if breaks is None else [date.strip() for date in breaks.split(",")],
         "break_in": break_in,

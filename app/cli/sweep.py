@@ -73,7 +73,8 @@ def command(
     shared = costs.costs(reading)
     fees = [each for text in fee or ["0"] for each in _by_symbol("fee", text)]
     all_costs = [replace(shared, fee=each) for each in fees]
-    options = run.arguments() | {"record": record, "threads": threads, "scheduler": scheduler}
+    options = run.arguments()
+    options.update(record=record, threads=threads, scheduler=scheduler)
     choosing: dict[str, Any] = {"every": walk, "lookback": lookback, "score": score}
     choosing = {name: value for name, value in choosing.items() if value is not None}
     if choosing and walk is None:

@@ -161,7 +161,9 @@ def _univariate_tests(
     return results | {
         "adf": adf_test(data, **shared),
         "dfgls": dfgls_test(data, **shared),
-        "phillips-perron": phillips_perron_test(data, **shared | {"lags": None}),
+        "phillips-perron": phillips_perron_test(
+            data, alternative=shared["alternative"], trend=shared["trend"]
+        ),
         "variance-ratio": variance_ratio_test(data, alternative=shared["alternative"]),
     }
 

@@ -1,7 +1,7 @@
 """Walk-forward selection: choose on the past, hold through the next period, pay to switch."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ def walk(
     """Score every strategy in one pass over the prices, then trade the choices in another."""
     strategies = as_strategies(given)
     # Returns are time-weighted, so flows belong to the stitched account alone.
-    for_scoring = Settings(**vars(settings) | {"record": "day", "flows": None})
+    for_scoring = replace(settings, record="day", flows=None)
     sweep = run_sweep(source, strategies, settings.costs, for_scoring, effort, keep_closes=True)
     for position, error in sweep.failures().items():
         raise type(error)(
