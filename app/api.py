@@ -1,12 +1,11 @@
 """The calls that take prices in any form, and so join the reader to the engine."""
 
 from datetime import tzinfo
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from .engine.errors import InputError
+from .benchmark import benchmark_values, is_prices
 from .engine.inputs.chunk import PriceSource
 from .engine.inputs.prices import Prices
 from .engine.results.result import Result
@@ -14,7 +13,6 @@ from .engine.rules.costs import Costs, PerAsset
 from .engine.rules.policy import Policy
 from .engine.rules.settings import Settings
 from .engine.run import run
-from .strategies.constant import BuyAndHold
 
 
 def backtest(
@@ -62,8 +60,10 @@ def backtest(
         Value a position at zero once it has had no price for so many calendar days.
     market_zone : str, optional
         The zone whose midnight ends a day, if the prices are stamped in another.
-    benchmark : str or prices, optional
-        A symbol in `prices`, or a single series, to buy and hold for comparison.
+    benchmark : str, mapping, prices, Result or strategy, optional
+        A symbol in `prices`, or a single series, to buy and hold; weights for symbols in `prices`,
+        restored at each daily close; another result; or a strategy to run without costs. The two
+        are compared on the dates that they share.
     resume : Result, optional
         Go on from an earlier result, or one loaded from a store. `prices` holds only later rows,
         and the strategy and options must be the same.
@@ -96,7 +96,8 @@ def backtest(
     source = as_source(prices)
     result = run(source, strategy, settings, resume=resume, chunk_rows=chunk_rows)
     if benchmark is not None:
-        result.benchmark = benchmark_values(benchmark, source, result)
+        opened = as_source(benchmark) if is_prices(benchmark, source) else benchmark
+        result.benchmark = benchmark_values(opened, source, result)
     return result
 
 
@@ -113,28 +114,3 @@ def as_source(prices: Any) -> PriceSource:
     if is_dated and not looks_like_fields(prices):
         return Prices.from_frames(prices)
     return open_prices(prices)
-
-
-def benchmark_values(benchmark: Any, source: PriceSource, result: Result) -> pd.Series:
-    """Buy and hold the benchmark over the result's dates; return its value at each daily close."""
-    if isinstance(benchmark, str) and (benchmark in source.symbols or not Path(benchmark).exists()):
-        name, holding = benchmark, BuyAndHold({benchmark: 1.0})
-    else:
-        source = as_source(benchmark)
-        if len(source.symbols) != 1:
-            raise InputError(f"benchmark has {len(source.symbols)} symbols; give just one.")
-        name, holding = source.symbols[0], BuyAndHold()
-    zone = result.zone if source.zone is not None else None
-    held = run(source, holding, Settings(record="day", market_zone=zone))
-    growth, dates = (1 + held.returns).cumprod(), result.returns.index
-    bought = held.trades["time"].iloc[0].tz_localize(None).normalize()
-    if bought > dates[0] or growth.index[-1] < dates[-1] - pd.Timedelta(days=31):
-        raise InputError(
-            f"The benchmark {name!r} has prices from {bought:%Y-%m-%d} to "
-            f"{growth.index[-1]:%Y-%m-%d}, but the run needs {dates[0]:%Y-%m-%d} to "
-            f"{dates[-1]:%Y-%m-%d}. Give a longer series."
-        )
-    growth = growth.reindex(dates, method="ffill")
-    # Within a day, both must be bought at the same moment: the first row, or else its close.
-    together = held.start.tz_localize(None) == result.start.tz_localize(None)
-    return (result.capital * growth / (1.0 if together else growth.iloc[0])).rename(name)

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..api import benchmark_values
+from ..benchmark import benchmark_values
 from ..datastore.reading import ReadOptions
 from ..datastore.store.schema import as_json
 from ..engine.describe import describe
@@ -42,7 +42,7 @@ class Extras:
             return None
         if self._benchmark_files is None or name in self._files.source.symbols:
             return benchmark_values(name, self._files.whole(), result)
-        return benchmark_values(self._benchmark_files.whole(), self._files.source, result)
+        return benchmark_values(self._benchmark_files.whole(), self._files.whole(), result)
 
     def statistics(self, result: Result) -> tuple[dict[str, Any], str | None]:
         """Return the figures as they will be stored, and the errors, which do not cost the run."""

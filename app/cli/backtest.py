@@ -65,5 +65,5 @@ def command(
         print(result.summary())
         return
     facts = {"start": result.start, "end": result.end, "crossings": len(result.crossings)}
-    outcome = {"ruined": result.ruined, "costs": result.costs, "notes": result.notes}
-    print_json(result.metrics | facts | outcome)
+    outcome = {"ruined": result.ruined, "depleted": result.depleted}
+    print_json(result.metrics | facts | outcome | {"costs": result.costs, "notes": result.notes})

@@ -22,7 +22,7 @@ _MOST_VALUES = 100_000
 _REST = "rest"
 _SMALLEST_FIRST = ("volatility", "turnover", "costs_paid", "crossings", "margin_calls")
 _NOT_ON_SCREEN = ("total_return", "sharpe_error", "sortino")
-_ON_SCREEN_IF_ANY = ("margin_calls", "ruined", "error")
+_ON_SCREEN_IF_ANY = ("margin_calls", "ruined", "depleted", "error")
 
 Values = list[str] | None
 

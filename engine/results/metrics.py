@@ -1,71 +1,88 @@
 """Performance figures from daily closes and the real time that passed between them."""
 
+from typing import Any
+
 import numpy as np
 
 from ..jit import kernel
+from ..kernel.state import DAY
 
 DAYS_PER_YEAR = 365.25
+LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus rounding
 
 # Running sums over daily closes, so that a sweep need not keep them. Start with `new_tallies`.
-TALLY = np.dtype(
-    [(name, "f8") for name in ("last", "peak", "trough", "count", "sum", "squares", "downside")]
-)
+# `cash` sums what the rate earned, and `downside` the squares of the shortfalls from that.
+TALLY = np.dtype([(name, "f8") for name in ("last", "count", "sum", "squares", "cash", "downside")])
 
 
 def new_tallies(count: int) -> np.ndarray:
     """Return empty tallies for growth indices that start from 1."""
     tallies = np.zeros(count, TALLY)
-    tallies["last"], tallies["peak"], tallies["trough"] = np.nan, 1.0, 1.0
+    tallies["last"] = np.nan
     return tallies
 
 
 @kernel
-def add_closes(tallies: np.ndarray, which: int, closes: np.ndarray, scale: float) -> None:
-    """Add the next daily closes, divided by `scale`, to one tally. Returns end at ruin."""
-    tally = tallies[which]
-    last, peak, trough = tally.last, tally.peak, tally.trough
-    count, total, squares, downside = tally.count, tally.sum, tally.squares, tally.downside
-    per_unit = 1 / scale
+def add_closes(tallies: np.ndarray, closes: np.ndarray, cash_returns: np.ndarray) -> None:
+    """Add the next daily closes, and what cash earned up to each, to a tally. Ruin ends it."""
+    tally = tallies[0]
+    last, count, total, squares = tally.last, tally.count, tally.sum, tally.squares
+    cash, downside = tally.cash, tally.downside
     for index in range(len(closes)):
-        close = closes[index] * per_unit
         if last > 0:
-            change = close / last - 1
-            loss = min(change, 0.0)
+            change = closes[index] / last - 1
+            shortfall = min(change - cash_returns[index], 0.0)
             count += 1
             total += change
             squares += change * change
-            downside += loss * loss
-        peak = max(peak, close)
-        if close < trough * peak:
-            trough = close / peak
-        last = close
-    tally.last, tally.peak, tally.trough = last, peak, trough
-    tally.count, tally.sum, tally.squares, tally.downside = count, total, squares, downside
+            cash += cash_returns[index]
+            downside += shortfall * shortfall
+        last = closes[index]
+    tally.last, tally.count, tally.sum, tally.squares = last, count, total, squares
+    tally.cash, tally.downside = cash, downside
 
 
-def yearly_figures(
-    tallies: np.ndarray, years: np.ndarray | float, riskfree: np.ndarray | float
+def years_between(nanoseconds: Any, days: Any, is_intraday: Any) -> np.ndarray:
+    """Return the years between two rows that are so far apart in time, and in dates.
+
+    A date's only row stands for its close whatever its stamp, so daily rows count in whole days.
+    """
+    return np.where(is_intraday, nanoseconds / DAY, days) / DAYS_PER_YEAR
+
+
+def yearly_growth(multiple: Any, years: Any) -> np.ndarray:
+    """Return the yearly rate that compounds to `multiple`; -1 if nothing is left."""
+    with np.errstate(all="ignore"):
+        return np.where(years > 0, np.maximum(multiple, 0) ** (1 / np.asarray(years)) - 1, np.nan)
+
+
+def was_invested(held_row: Any, books: Any) -> Any:
+    """Tell whether any return came from an asset, given the first row that showed a position."""
+    # Longs and shorts can cancel on every recorded row, but only if they are rebalanced.
+    return (held_row < books["row"]) | (books["turnover"] > 0)
+
+
+def risk_figures(
+    tallies: np.ndarray, days: Any, cash_return: Any, invested: Any
 ) -> dict[str, np.ndarray]:
-    """Return growth, volatility, Sharpe, Sortino and drawdown; NaN where there is too little data.
+    """Return the yearly volatility and the two ratios; NaN where there is too little data.
 
-    `years` runs from the first date to the last, or to ruin; `riskfree` is the mean yearly rate.
+    `days` runs from the first close to the last, and `cash_return` sums the rate over them.
     """
     count = tallies["count"]
     with np.errstate(all="ignore"):
-        per_year = count / years
+        years = np.asarray(days) / DAYS_PER_YEAR
         variance = (tallies["squares"] - tallies["sum"] ** 2 / count) / (count - 1)
-        volatility = np.sqrt(np.maximum(variance, 0) * per_year)
+        volatility = np.sqrt(np.maximum(variance, 0) * (count / years))
         downside = np.sqrt(tallies["downside"] / years)
-        excess = tallies["sum"] / years - riskfree
-        growth = np.maximum(tallies["last"], 0) ** (1 / np.asarray(years, float)) - 1
-        # A mean of returns can be high on the way to ruin, and must not rank as a success.
-        has_ratios = (count > 1) & (tallies["last"] > 0)
+        excess = (tallies["sum"] - cash_return) / years
+        # A mean of returns can be high on the way to ruin, and must not rank as a success. Nor
+        # must cash, whose returns vary with weekends and rates although nothing is at risk.
+        has_ratios = (count > 1) & (tallies["last"] > 0) & invested
         return {
-            "growth": np.where(count > 0, growth, np.nan),
             "volatility": np.where(count > 1, volatility, np.nan),
             "sharpe": np.where(has_ratios & (volatility > 1e-9), excess / volatility, np.nan),
             "sortino": np.where(has_ratios & (downside > 1e-9), excess / downside, np.nan),
-            "max_drawdown": tallies["trough"] - 1,
         }
 
 

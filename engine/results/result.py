@@ -9,15 +9,26 @@ import numpy as np
 import pandas as pd
 
 from ..account import Account
-from ..inputs.calendar import as_zone, local_days, timestamp
+from ..inputs.calendar import as_zone, dated_amounts, local_days, timestamp
 from ..inputs.prices import time_index
-from ..kernel.state import DAY, RUINED, RUNNING, Log
+from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, Log
 from . import tables
+from .comparison import Comparison, compare
 from .display import ShownAsSummary, Summary
-from .metrics import DAYS_PER_YEAR, add_closes, money_weighted_return, new_tallies, yearly_figures
+from .interest import cash_returns, constant_rate, saved_rates
+from .life import Life, begins_with_deposit, life_of
+from .metrics import (
+    add_closes,
+    money_weighted_return,
+    new_tallies,
+    risk_figures,
+    was_invested,
+    yearly_growth,
+)
+from .notes import Evidence, notes_on, notes_on_benchmark
 from .proposals import next_crossing, orders_to_target
 from .record import open_spells
-from .summary import notes_on, summarise
+from .summary import summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +44,8 @@ class Result(ShownAsSummary):
     memory : dict
         What the strategy left in ``context.memory``.
     benchmark : Series or None
-        The benchmark's value at each daily close, starting from the same capital.
+        The benchmark's value at the close of each date that it shares with the run. It grows
+        from `starting_value`.
     """
 
     def __init__(
@@ -48,10 +60,11 @@ class Result(ShownAsSummary):
         settings: Callable[[], dict[str, Any]],
         checkpoint: Callable[[], dict[str, Any]],
         fingerprint: Callable[[], str],
+        rates: np.ndarray | None = None,
     ) -> None:
         self._account, self._books, self._log = account, account.books[0], log
         self.symbols, self.zone, self.capital, self.memory = account.symbols, zone, capital, memory
-        self._input_notes = input_notes
+        self._input_notes, self._rates = input_notes, rates
         self.benchmark: pd.Series | None = None
         # Only stores and resumed runs need these, and they can cost more than the loop did.
         self._deferred = {
@@ -71,7 +84,12 @@ class Result(ShownAsSummary):
     @cached_property
     def checkpoint(self) -> dict[str, Any]:
         """The final state, as versioned plain data."""
-        return self._deferred.pop("checkpoint")()  # type: ignore[return-value]
+        state: dict[str, Any] = self._deferred.pop("checkpoint")()  # type: ignore[assignment]
+        if self._rates is None or self._rates["time"][0] == -NEVER:
+            return state
+        # The settings keep only a digest of a dated rate, and the Sortino ratio needs all of it.
+        span = self._books["first_time"], self._books["time"]
+        return state | {"rates": saved_rates(self._rates, *span)}
 
     @cached_property
     def fingerprint(self) -> str:
@@ -87,6 +105,24 @@ class Result(ShownAsSummary):
     def ruined(self) -> bool:
         """Whether the value fell to zero or below."""
         return bool(self._books["status"] == RUINED)
+
+    @property
+    def depleted(self) -> bool:
+        """Whether withdrawals used up the portfolio."""
+        return bool(self._books["status"] == DEPLETED)
+
+    @property
+    def stopped_at(self) -> pd.Timestamp | None:
+        """The time of ruin or depletion; None if the run lasted."""
+        if self._books["status"] == RUNNING:
+            return None
+        return timestamp(self._books["restart_time"], self.zone)
+
+    @property
+    def starting_value(self) -> float:
+        """The money that growth is measured from: the capital, or else the first deposit."""
+        flows = self._log.flows
+        return float(flows["amount"][0] if begins_with_deposit(flows) else self.capital)
 
     @property
     def start(self) -> pd.Timestamp:
@@ -179,15 +215,13 @@ class Result(ShownAsSummary):
         return tables.growth_index(self._equity, self._log.flows, self.capital)
 
     @cached_property
-    def _daily_growth(self) -> tuple[np.ndarray, np.ndarray]:
-        days = local_days(self._equity["time"], self.zone)
-        is_close = np.r_[days[1:] != days[:-1], True]
-        return days[is_close], self._growth[is_close]
+    def _life(self) -> Life:
+        return life_of(self._equity, self._growth, self._log.flows, self._books, self.zone)
 
     @cached_property
     def returns(self) -> pd.Series:
-        """Time-weighted returns by date. The first is measured from the capital."""
-        days, closes = self._daily_growth
+        """Time-weighted returns by date. The first is measured from `starting_value`."""
+        days, closes = self._life.days, self._life.growth
         before = np.r_[1.0, closes[:-1]]
         returns = np.divide(closes, before, out=np.ones(len(closes)), where=before > 0) - 1
         return pd.Series(returns, time_index(days * DAY, None).rename("date"), name="returns")
@@ -201,60 +235,84 @@ class Result(ShownAsSummary):
     @cached_property
     def metrics(self) -> dict[str, float]:
         """The figures of the summary. Rates are yearly fractions; NaN means too little data."""
-        books, (days, closes) = self._books, self._daily_growth
-        if books["status"] != RUNNING:  # the flat line after the end says nothing of the strategy
-            alive = days <= local_days(np.array([books["restart_time"]]), self.zone)
-            days, closes = days[alive], closes[alive]
-        years = (days[-1] - days[0]) / DAYS_PER_YEAR or np.nan
-        tallies = new_tallies(1)
-        add_closes(tallies, 0, closes, 1.0)
-        yearly = yearly_figures(tallies, years, riskfree_rate(self._account, years))
-        peaks = np.maximum(np.maximum.accumulate(self._growth), 1.0)
-        elapsed = self._log.crossings["elapsed"]
-        metrics = {
-            "final_value": self.final_value,
-            "total_return": closes[-1] - 1,
-            **{name: values[0] for name, values in yearly.items()},
-            "max_drawdown": np.min(self._growth / peaks) - 1,
-            "turnover": books["turnover"] / years,
-            "mean_days_between_crossings": elapsed.mean() / DAY if len(elapsed) else np.nan,
-        }
-        metrics["money_weighted_return"] = metrics["growth"]
-        if len(self._log.flows) and years > 0:
-            flow_days = local_days(self._log.flows["time"], self.zone)
-            years_ago = (days[-1] - np.r_[days[0], flow_days]) / DAYS_PER_YEAR
-            paid_in = np.r_[self.capital, self._log.flows["amount"]]
-            metrics["money_weighted_return"] = money_weighted_return(
-                years_ago, paid_in, self.final_value
-            )
-        if self.benchmark is not None:
-            metrics |= self._against(self.benchmark, years)
+        books, comparison = self._books, self._comparison
         counts = {"up": books["ups"], "down": books["downs"], "margin_calls": books["margin_calls"]}
-        return {name: float(value) for name, value in metrics.items()} | {
-            name: int(count) for name, count in counts.items()
+        return {
+            **self._own_figures(),
+            **(comparison.figures if comparison else {}),
+            **{name: int(count) for name, count in counts.items()},
         }
 
-    def _against(self, benchmark: pd.Series, years: float) -> dict[str, float]:
-        days, closes = self._daily_growth
-        shared = pd.DataFrame({"own": pd.Series(closes, time_index(days * DAY, None))})
-        shared = shared.assign(other=benchmark).dropna().pct_change().iloc[1:]
-        active = shared["own"] - shared["other"]
-        with np.errstate(all="ignore"):
-            beta = shared.cov().iloc[0, 1] / shared["other"].var() if len(shared) > 1 else np.nan
-            return {
-                "benchmark_growth": (benchmark.iloc[-1] / self.capital) ** (1 / years) - 1,
-                "beta": beta,
-                "tracking_error": active.std() * np.sqrt(len(active) / years),
-            }
+    def _own_figures(self) -> dict[str, float]:
+        life, elapsed = self._life.while_alive(), self._log.crossings["elapsed"]
+        years = np.nan  # less than a date is too little to speak of a year
+        if len(life.days) > 1 and self.starting_value:
+            years = float(life.years_until(-1, life.start_time, life.days[0]))
+        growth = yearly_growth(life.growth[-1], years)
+        peaks = np.maximum(np.maximum.accumulate(self._growth), 1.0)
+        figures = {
+            "final_value": self.final_value,
+            "total_return": life.growth[-1] - 1,
+            "growth": growth,
+            **self._risk(life),
+            "max_drawdown": np.min(self._growth / peaks) - 1,
+            "turnover": self._books["turnover"] / years,
+            "mean_days_between_crossings": elapsed.mean() / DAY if len(elapsed) else np.nan,
+            "money_weighted_return": growth,
+        }
+        if len(flows := self._log.flows) and years > 0:
+            times = np.r_[life.start_time, flows["time"]]
+            years_ago = life.years_until(-1, times, local_days(times, self.zone))
+            paid_in = np.r_[self.capital, flows["amount"]]
+            figures["money_weighted_return"] = money_weighted_return(
+                years_ago, paid_in, self.final_value
+            )
+        return {name: float(value) for name, value in figures.items()}
+
+    def _risk(self, life: Life) -> dict[str, float]:
+        books, year_days = self._books, self._account.rules[0]["year_days"]
+        rates, tallies = self._rates, new_tallies(1)
+        if rates is None:
+            rate = self.settings["costs"]["rate"] if books["rate_days"] else 0.0
+            rates = None if isinstance(rate, dict) else constant_rate(rate)
+        if rates is None:  # a run stored without its dated rate knows only the sum
+            add_closes(tallies, life.growth, np.zeros(len(life.growth)))
+            cash_return = books["rate_days"] / year_days
+        else:
+            add_closes(tallies, life.growth, cash_returns(rates, life.times, life.days, year_days))
+            cash_return = tallies["cash"]
+        holds = self._equity["value"] != self._equity["cash"]
+        invested = was_invested(self._equity["row"][holds].min(initial=NEVER), books)
+        figures = risk_figures(tallies, life.days[-1] - life.days[0], cash_return, invested)
+        return {name: values[0] for name, values in figures.items()}
+
+    @property
+    def _comparison(self) -> Comparison | None:
+        if self.benchmark is None:
+            return None
+        return compare(self._life, self.benchmark, self.starting_value)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What should be known before the figures are used: ruin, gaps, assumptions."""
-        return (*notes_on(self, self._account), *self._input_notes)
+        run = Evidence(self._account, self._log, self._life, self.zone, lambda: self.settings)
+        comparison = self._comparison
+        on_benchmark = notes_on_benchmark(comparison) if comparison else ()
+        return (*notes_on(run), *on_benchmark, *self._input_notes)
 
     def summary(self) -> Summary:
         """Return the main figures and the notes, as text that also displays in a notebook."""
-        return summarise(self)
+        return summarise(
+            symbols=self.symbols,
+            start=self.start,
+            end=self.end,
+            capital=self.capital,
+            metrics=self.metrics,
+            costs=self.costs,
+            flows=self.flows,
+            comparison=self._comparison,
+            notes=self.notes,
+        )
 
     def orders(self) -> pd.DataFrame:
         """Return the orders that would bring the final holdings to target, as `orders` does."""
@@ -277,11 +335,6 @@ class Result(ShownAsSummary):
         from ...reports import overview
 
         return overview(self)
-
-
-def riskfree_rate(account: Account, years: float) -> float:
-    """Return the mean yearly rate on cash, before spreads, over a run of `years`."""
-    return account.books[0]["rate_days"] / account.rules[0]["year_days"] / years
 
 
 def result_parts(result: Result) -> dict[str, Any]:
@@ -315,6 +368,7 @@ def restore_result(
         settings=lambda: settings,
         checkpoint=lambda: checkpoint,
         fingerprint=lambda: fingerprint,
+        rates=dated_amounts(**checkpoint["rates"]) if "rates" in checkpoint else None,
     )
     result.benchmark = benchmark
     return result

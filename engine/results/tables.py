@@ -8,6 +8,7 @@ import pandas as pd
 from ..account import Account
 from ..inputs.prices import time_index
 from ..kernel.state import CROSSING, EQUITY, HOLDINGS_NEVER, REASONS, RUNNING, Log
+from .life import begins_with_deposit
 from .record import build_record
 
 PORTFOLIO = "portfolio"
@@ -116,9 +117,12 @@ def gaps_table(account: Account) -> pd.DataFrame:
 
 
 def growth_index(equity: np.ndarray, flows: np.ndarray, capital: float) -> np.ndarray:
-    """Return the growth of one unit, unmoved by deposits and withdrawals."""
+    """Return the growth of one unit, unmoved by deposits and withdrawals; 1 while it waits."""
+    if begins_with_deposit(flows):
+        growth = growth_index(equity, flows[1:], flows["amount"][0])
+        return np.where(equity["row"] < flows["row"][0], 1.0, growth)
     if not len(flows):
-        return equity["value"] / capital
+        return equity["value"] / capital if capital else np.ones(len(equity))
     scale = capital * np.cumprod(np.r_[1.0, 1 + flows["amount"] / flows["value_before"]])
     flows_so_far = np.searchsorted(flows["row"], equity["row"], side="right")
     emptied = np.full(len(equity), flows["value_before"][-1] / scale[-2])

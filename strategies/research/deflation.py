@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...engine.errors import InputError, require_number
 from .figures import sharpe_error
-from .returns import checked_returns, periods_per_year, sharpe_ratios
+from .returns import checked_returns, dates_in_cash, periods_per_year, sharpe_ratios
 
 if TYPE_CHECKING:
     from ...stats.result import TestResult
@@ -95,6 +95,7 @@ def _sharpe_table(given: Any) -> pd.DataFrame:
     returns, failed = checked_returns(given, least_rows=3)
     values = returns.to_numpy()
     sharpe, centred = sharpe_ratios(values), values - values.mean(axis=0)
+    sharpe[dates_in_cash(returns, given).all(axis=0)] = np.nan
     with np.errstate(all="ignore"):
         standard = centred / centred.std(axis=0)
         skew, kurtosis = (standard**3).mean(axis=0), (standard**4).mean(axis=0)

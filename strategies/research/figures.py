@@ -1,20 +1,32 @@
 """Turns finished trials into columns of figures, or into daily returns."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
-from ...engine.inputs.calendar import on_clock
+from ...engine.inputs.calendar import dated_amounts, on_clock, timestamp
 from ...engine.inputs.prices import time_index
-from ...engine.kernel.state import BOOKS, DAY, RUINED, RULES
-from ...engine.results.metrics import DAYS_PER_YEAR, TALLY, yearly_figures
+from ...engine.kernel.state import BOOKS, DAY, DEPLETED, RUINED, RULES, RUNNING
+from ...engine.results.interest import cash_returns, constant_rate, rates_at
+from ...engine.results.metrics import (
+    DAYS_PER_YEAR,
+    TALLY,
+    risk_figures,
+    was_invested,
+    yearly_growth,
+    years_between,
+)
+from ...engine.results.notes import is_long_wait
+from ...engine.results.summary import when
 from ...engine.rules.costs import Costs
+from .returns import CASH_SPELLS
 from .tally import COURSE
 from .trial import Finished
 
 _COSTS_PAID = ("fees", "slippage", "spread", "interest_paid", "short_fees")
+_ROUNDING = 1e-14  # of one day's return
 
 
 def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
@@ -24,23 +36,56 @@ def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
     courses = _stacked((each.course for each in finished), COURSE)
     tallies = _stacked((each.tally for each in finished), TALLY)
     days = courses["last_day"] - courses["first_day"]
-    years = np.where(days > 0, days / DAYS_PER_YEAR, np.nan)
-    yearly = yearly_figures(tallies, years, books["rate_days"] / rules["year_days"] / years)
+    years = _years_alive(books, courses, tallies)
+    invested = was_invested(courses["held_row"], books)
+    risk = risk_figures(tallies, days, books["rate_days"] / rules["year_days"], invested)
+    error = _yearly_sharpe_error(risk["sharpe"], days / DAYS_PER_YEAR, tallies, courses)
     return {
         "final_value": books["value"],
         "total_return": tallies["last"] - 1,
-        "growth": yearly["growth"],
-        "volatility": yearly["volatility"],
-        "sharpe": yearly["sharpe"],
-        "sharpe_error": _yearly_sharpe_error(yearly["sharpe"], years, tallies, courses),
-        "sortino": yearly["sortino"],
+        "growth": yearly_growth(tallies["last"], years),
+        "volatility": risk["volatility"],
+        "sharpe": risk["sharpe"],
+        "sharpe_error": error,
+        "sortino": risk["sortino"],
         "max_drawdown": courses["trough"] - 1,
         "turnover": books["turnover"] / years,
         "costs_paid": sum(books[name] for name in _COSTS_PAID),
         "crossings": books["ups"] + books["downs"],
         "margin_calls": books["margin_calls"],
         "ruined": books["status"] == RUINED,
+        "depleted": books["status"] == DEPLETED,
     }
+
+
+def notes_on_idle_trials(finished: Sequence[Finished], zone: tzinfo | None) -> Iterator[str]:
+    """Mention the trials that held only cash, for good or for long after their start."""
+    books = _stacked((each.account.books for each in finished), BOOKS)
+    courses = _stacked((each.course for each in finished), COURSE)
+    has_held = courses["held_row"] <= books["row"]
+    never = ~has_held & (books["turnover"] == 0) & (books["gross"] == 0)
+    if never.any():
+        yield (
+            f"{never.sum():,} of {len(finished):,} strategies never traded. If they should have, "
+            "shorten their warm-up, or lower lot_size or minimum_trade."
+        )
+    # Under fill="next", a decision on the first row is traded on the second.
+    later = has_held & (courses["held_row"] > courses["start_row"] + 1)
+    starts, held = courses["start_time"][later], courses["held_time"][later]
+    if len(late := held[is_long_wait(held - starts, books["time"][later] - starts)]):
+        yield (
+            f"{len(late):,} of {len(finished):,} strategies held only cash at first, the last "
+            f"until {when(timestamp(late.max(), zone))}, and the figures count that time. "
+            'trade_from="ready" leaves out warm-up and the wait for listings.'
+        )
+
+
+def _years_alive(books: np.ndarray, courses: np.ndarray, tallies: np.ndarray) -> np.ndarray:
+    """Return the years from each trial's start to its end, or to its ruin or depletion."""
+    lasted, days = books["status"] == RUNNING, courses["last_day"] - courses["first_day"]
+    rows = np.where(lasted, books["row"], books["restart_row"]) - courses["start_row"]
+    elapsed = np.where(lasted, books["time"], books["restart_time"]) - courses["start_time"]
+    return np.where(days > 0, years_between(elapsed, days, rows > tallies["count"]), np.nan)
 
 
 def _stacked(records: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
@@ -72,27 +117,56 @@ def sharpe_error(
 def daily_returns(
     runs: Sequence[tuple[Finished | None, Costs]], zone: tzinfo | None, excess: bool
 ) -> pd.DataFrame:
-    """Return a column for each run: NaN if it failed, and 0 on dates that only others have."""
+    """Return a column for each run: NaN if it failed, and 0 on dates that only others have.
+
+    Its ``attrs`` name the spells in cash whose returns could be mistaken for those of a risk.
+    """
     calendars = {run.closes["day"].tobytes() for run, _ in runs if run is not None}
     days = np.unique(np.frombuffer(b"".join(calendars), np.int64))
-    returns = np.zeros((len(runs), len(days)))
-    for column, (run, costs) in zip(returns, runs, strict=True):
+    returns, spells = np.zeros((len(runs), len(days))), []
+    rates = {costs: _rates(costs, zone) for costs in {costs for _, costs in runs}}
+    for number, (column, (run, costs)) in enumerate(zip(returns, runs, strict=True)):
         if run is None:
             column[:] = np.nan
             continue
         closes = run.closes[run.closes["day"] <= run.course["last_day"][0]]
         before = np.r_[1.0, closes["growth"][:-1]]
         own = np.divide(closes["growth"], before, out=np.ones(len(closes)), where=before > 0) - 1
-        if excess:
-            own[1:] -= _cash_returns(closes, costs, zone)
-        column[np.searchsorted(days, closes["day"])] = own
-    return pd.DataFrame(returns.T, time_index(days * DAY, None).rename("date"), copy=False)
+        rows, in_cash = np.searchsorted(days, closes["day"]), np.ones(len(days), bool)
+        if rates[costs]["amount"].any() or costs.deposit_spread:
+            in_cash[rows] = np.abs(own - _deposit_returns(closes, rates[costs], costs)) < _ROUNDING
+            if excess:
+                year_days = int(costs.day_count)
+                own -= cash_returns(rates[costs], closes["time"], closes["day"], year_days)
+            column[rows] = own
+            spells += [(number, *dates) for dates in _spells_that_earn(in_cash, column, days)]
+        else:
+            column[rows] = own
+    table = pd.DataFrame(returns.T, time_index(days * DAY, None).rename("date"), copy=False)
+    if spells:
+        table.attrs[CASH_SPELLS] = spells
+    return table
 
 
-def _cash_returns(closes: np.ndarray, costs: Costs, zone: tzinfo | None) -> np.ndarray:
-    """Return what cash earns, before spreads, from each close to the next."""
-    rate = costs.rate
-    if isinstance(rate, pd.Series):
-        in_force = np.searchsorted(on_clock(rate.index, zone), closes["time"][:-1], "right") - 1
-        rate = rate.to_numpy()[in_force]
-    return rate * np.diff(closes["day"]) / int(costs.day_count)
+def _rates(costs: Costs, zone: tzinfo | None) -> np.ndarray:
+    if isinstance(costs.rate, pd.Series):
+        return dated_amounts(on_clock(costs.rate.index, zone), costs.rate.to_numpy())
+    return constant_rate(costs.rate)
+
+
+def _deposit_returns(closes: np.ndarray, rates: np.ndarray, costs: Costs) -> np.ndarray:
+    """Return what an account wholly in cash earns up to each close, after spread and floor."""
+    yearly = rates_at(rates, closes["time"][:-1]) - costs.deposit_spread
+    if costs.deposit_floor:
+        yearly = np.maximum(yearly, 0)
+    return np.r_[0.0, yearly * np.diff(closes["day"]) / int(costs.day_count)]
+
+
+def _spells_that_earn(
+    in_cash: np.ndarray, returns: np.ndarray, days: np.ndarray
+) -> list[list[str]]:
+    """Return the first and last dates of each spell of several dates whose returns are not 0."""
+    spells = np.flatnonzero(np.diff(np.r_[False, in_cash, False])).reshape(-1, 2)
+    earned = np.r_[0, np.cumsum(np.abs(returns) >= _ROUNDING)][spells]
+    spells = spells[(spells[:, 1] - spells[:, 0] > 1) & (earned[:, 1] > earned[:, 0])]
+    return days[spells - [0, 1]].astype("M8[D]").astype(str).tolist()

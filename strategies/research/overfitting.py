@@ -10,7 +10,8 @@ import pandas as pd
 
 from ...engine.errors import InputError
 from ...engine.results.display import ShownAsSummary, Summary
-from .returns import LEAST_DEVIATION, checked_returns, periods_per_year
+from ...engine.results.metrics import LEAST_DEVIATION
+from .returns import checked_returns, dates_in_cash, periods_per_year
 
 _MOST_BLOCKS = 22  # 705,432 splits
 _CELLS_AT_ONCE = 1 << 17
@@ -75,10 +76,12 @@ def backtest_overfitting(returns: Any, *, blocks: int = 16) -> Overfitting:
     """
     if not isinstance(blocks, Integral) or blocks % 2 or not 2 <= blocks <= _MOST_BLOCKS:
         raise InputError(f"blocks={blocks!r} must be an even number from 2 to {_MOST_BLOCKS}.")
-    returns, failed = checked_returns(returns, least_rows=2 * blocks)
+    given = returns
+    returns, failed = checked_returns(given, least_rows=2 * blocks)
     if returns.shape[1] < 2:
         raise InputError("Overfitting is a matter of choice; give 2 or more strategies.")
-    best, inside, outside, rank = _cross_validate(returns.to_numpy(), blocks)
+    in_cash = dates_in_cash(returns, given)
+    best, inside, outside, rank = _cross_validate(returns.to_numpy(), in_cash, blocks)
     to_yearly = periods_per_year(returns) ** 0.5
     splits = pd.DataFrame(
         {
@@ -95,13 +98,14 @@ def backtest_overfitting(returns: Any, *, blocks: int = 16) -> Overfitting:
     return Overfitting(float(probability), float(np.mean(outside < 0)), splits, tuple(notes))
 
 
-def _cross_validate(returns: np.ndarray, blocks: int) -> np.ndarray:
+def _cross_validate(returns: np.ndarray, in_cash: np.ndarray, blocks: int) -> np.ndarray:
     """Return the best column of each split, its two Sharpe ratios and its rank, as four rows."""
     means = returns.mean(axis=0)
     parts = np.array_split(returns - means, blocks)  # centred, so that the variances keep digits
     counts = np.array([[len(part)] for part in parts], float)
     sums = np.array([part.sum(axis=0) for part in parts])
     squares = np.array([(part**2).sum(axis=0) for part in parts])
+    invested = np.array([~part.all(axis=0) for part in np.array_split(in_cash, blocks)], float)
 
     def sharpe(taken: np.ndarray) -> np.ndarray:
         count, total = taken @ counts, taken @ sums
@@ -109,6 +113,8 @@ def _cross_validate(returns: np.ndarray, blocks: int) -> np.ndarray:
         # A stretch spent in cash has a deviation that is only the rounding of its distance to
         # the mean; it scores 0.
         varies = deviation > LEAST_DEVIATION + 1e-6 * np.abs(total / count)
+        if not invested.all():
+            varies &= taken @ invested > 0
         return ((total / count + means) / np.where(varies, deviation, np.inf)).round(_DECIMALS)
 
     halves = np.array(list(combinations(range(blocks), blocks // 2)))

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.results.metrics import DAYS_PER_YEAR
+from ...engine.results.metrics import DAYS_PER_YEAR, LEAST_DEVIATION
 
-LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus rounding
+CASH_SPELLS = "cash_spells"  # in the attrs of a sweep's returns: (column, first date, last date)
 
 
 def checked_returns(given: Any, least_rows: int) -> tuple[pd.DataFrame, pd.Index]:
@@ -17,6 +17,7 @@ def checked_returns(given: Any, least_rows: int) -> tuple[pd.DataFrame, pd.Index
         raise InputError("This needs daily returns, not a sweep's table; use sweep_returns.")
     try:
         returns = pd.DataFrame(given).astype(np.float64)
+        returns.attrs = {}  # pandas would copy them at every step
     except (TypeError, ValueError):
         raise InputError("returns must be numbers, with a column per strategy.") from None
     if len(returns) < least_rows:
@@ -30,6 +31,30 @@ def checked_returns(given: Any, least_rows: int) -> tuple[pd.DataFrame, pd.Index
             f"{returns.iat[row, column]}; keep to the dates that every strategy has."
         )
     return returns, empty
+
+
+def dates_in_cash(returns: pd.DataFrame, given: Any) -> np.ndarray:
+    """Mark the returns that are only interest, as far as the table that was `given` shows.
+
+    Interest grows with the days between dates, so cash would seem to have a tiny volatility and
+    a huge Sharpe ratio.
+    """
+    values, dates = returns.to_numpy(), returns.index
+    in_cash = np.zeros(values.shape, bool)
+    if not isinstance(dates, pd.DatetimeIndex) or len(dates) < 3:
+        return in_cash
+    days = np.diff(dates.tz_localize(None).to_numpy()) / np.timedelta64(1, "D")
+    if (days > 0).all():
+        in_cash[:, np.ptp(values[1:] / days[:, None], axis=0) <= LEAST_DEVIATION] = True
+    spells = getattr(given, "attrs", {}).get(CASH_SPELLS, ())
+    if spells and returns.columns.is_unique:
+        columns, firsts, lasts = zip(*spells, strict=True)
+        stamps = dates.tz_localize(None).to_numpy()
+        ends = (np.array(ends, "M8[D]").astype(stamps.dtype) for ends in (firsts, lasts))
+        for column, first, last in zip(returns.columns.get_indexer(columns), *ends, strict=True):
+            if column >= 0:
+                in_cash[:, column] |= (stamps >= first) & (stamps <= last)
+    return in_cash
 
 
 def periods_per_year(returns: pd.DataFrame) -> float:

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ...engine.errors import InputError, require_choice
 from ...engine.kernel.state import DAY
+from ...engine.results.metrics import LEAST_DEVIATION
 from ...engine.rules.triggers import Every, On
-from .returns import LEAST_DEVIATION, periods_per_year, sharpe_ratios
+from .returns import dates_in_cash, periods_per_year, sharpe_ratios
 
 _TIE = 1e-9
 
@@ -32,6 +33,7 @@ def _growth(returns: pd.DataFrame) -> np.ndarray:
 
 
 SCORES = {"sharpe": _sharpe, "sortino": _sortino, "growth": _growth}
+_RATIOS = ("sharpe", "sortino")  # which cash does not have
 
 
 class Choice(NamedTuple):
@@ -65,9 +67,14 @@ class Selection:
     def choices(self, returns: pd.DataFrame, ruined_on: np.ndarray) -> Iterator[Choice]:
         """Yield the choice on the first date of each period. A tie keeps the strategy held."""
         days, held = returns.index.asi8 // DAY, None
+        in_cash = dates_in_cash(returns, returns)
+        returns = pd.DataFrame(returns.to_numpy(), returns.index, returns.columns, copy=False)
         for row in self._first_rows(days):
-            past = returns.iloc[0 if self.expanding else row - self.lookback : row]
-            scores = np.where(ruined_on < days[row], np.nan, self._scores(past))
+            past = slice(0 if self.expanding else row - self.lookback, row)
+            is_out = ruined_on < days[row]
+            if self.score in _RATIOS:
+                is_out |= in_cash[past].all(axis=0)
+            scores = np.where(is_out, np.nan, self._scores(returns.iloc[past]))
             if np.isnan(scores).all():
                 held = None
             else:

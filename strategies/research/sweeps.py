@@ -11,13 +11,15 @@ import pandas as pd
 from ...engine.errors import CrossingsWarning
 from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.chunk import PriceSource
+from ...engine.results.notes import has_gaps, notes_on_widths
 from ...engine.results.summary import listed
 from ...engine.results.tables import gaps_table
 from ...engine.rules.costs import Costs
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import Settings
+from ...engine.rules.triggers import ValueBoundary, WeightBand
 from ...engine.run import unused_inputs
-from .figures import daily_returns, figures
+from .figures import daily_returns, figures, notes_on_idle_trials
 from .grids import Grid, as_grid
 from .runner import Effort, Job, run_jobs
 from .trial import Finished, Outcome
@@ -117,12 +119,17 @@ class Sweep:
             yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
         with_gaps: dict[str, None] = {}
         for account in accounts.values():
-            assets, dates = account.assets, account.books[0]["dates"]
-            if assets["missed_dates"].any() or (assets["priced_date"] != dates).any():
+            if has_gaps(account):
                 with_gaps |= dict.fromkeys(gaps_table(account).index)
         if with_gaps:
             named = listed(list(with_gaps))
             yield f"Gaps: the last price, if any, stood in on dates missing for {named}."
+        yield from notes_on_idle_trials(self._finished(), settings.zone_for(self.source.zone))
+        by_row = zip(self.jobs, self.outcomes, strict=True)
+        triggers = [policy.trigger() for (policy, _), each in by_row if isinstance(each, Finished)]
+        found = (trigger.find(kind) for trigger in triggers for kind in (WeightBand, ValueBoundary))
+        for rule in dict.fromkeys(filter(None, found)):
+            yield from notes_on_widths(type(rule).__name__, vars(rule))
 
 
 def named_columns(strategies: Grid, costs: Grid | None, taken: Any) -> dict[str, Any]:

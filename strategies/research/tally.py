@@ -3,23 +3,33 @@
 import numpy as np
 
 from ...engine.jit import kernel
-from ...engine.kernel.state import DAY, NEVER, RUNNING, Record
+from ...engine.kernel.state import DATED, DAY, NEVER, RUNNING, Record
+from ...engine.results.interest import constant_rate
 from ...engine.results.metrics import add_closes
 
 # Where a run has got to. `growth` is the value of one unit, unmoved by flows. `peak` and `trough`
 # see every recorded row. `cubes` and `fourths` sum powers of daily returns, for skew and kurtosis.
-COURSE = np.dtype(
-    [(name, "i8") for name in ("time", "day", "day_end", "first_day", "last_day", "tallied_to")]
-    + [(name, "f8") for name in ("scale", "growth", "peak", "trough", "cubes", "fourths")]
-)
+# `start_row` and `start_time` are those of the first deposit into an account without capital, and
+# `held_row` and `held_time` those of the first position. `rate` was in force at the last close.
+_OPENING = {
+    **dict.fromkeys(("time", "day", "day_end", "first_day", "last_day", "tallied_to"), -NEVER),
+    **{"start_row": 0, "start_time": -NEVER, "held_row": NEVER, "held_time": NEVER},
+    **{"scale": 0.0, "growth": 1.0, "peak": 1.0, "trough": 1.0},
+    **{"cubes": 0.0, "fourths": 0.0, "rate": 0.0, "year_days": 1.0},
+}
+COURSE = np.dtype([(name, type(value)) for name, value in _OPENING.items()])
 CLOSE = np.dtype([("time", "i8"), ("day", "i8"), ("growth", "f8")])
+_NEW_COURSE = np.array([tuple(_OPENING.values())], COURSE).tobytes()
+_NO_INTEREST = constant_rate(0.0)
 _UNSET = -NEVER
 _helper = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
 def new_course(capital: float) -> np.ndarray:
     """Return the course of a run that has not begun."""
-    return np.array([(*[_UNSET] * 6, capital, 1.0, 1.0, 1.0, 0.0, 0.0)], COURSE)
+    course = np.frombuffer(bytearray(_NEW_COURSE), COURSE)
+    course["scale"] = capital
+    return course
 
 
 @_helper
@@ -46,30 +56,49 @@ def _note_close(course: Record, close: Record) -> None:
     close.time, close.day, close.growth = course.time, course.day, course.growth
 
 
+@_helper
+def _take_flow(course: Record, flow: Record) -> None:
+    if course.start_time == _UNSET:
+        course.start_row, course.start_time, course.scale = flow.row, flow.time, flow.amount
+    else:
+        course.growth = flow.value_before / course.scale
+        course.scale *= 1 + flow.amount / flow.value_before
+
+
 @kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _tally_closes(course: Record, tallies: np.ndarray, books: Record, closes: np.ndarray) -> None:
+def _tally_closes(
+    course: Record, tallies: np.ndarray, books: Record, closes: np.ndarray, rates: np.ndarray
+) -> None:
     """Add closes to the sums, as far as the date of ruin."""
     ended = NEVER if books.status == RUNNING else books.restart_time
-    growth, last, count = np.empty(len(closes)), tallies[0].last, 0
+    growth, cash_returns = np.empty(len(closes)), np.empty(len(closes))
+    last, last_day, count = tallies[0].last, course.last_day, 0
     cubes, fourths, tallied_to = course.cubes, course.fourths, course.tallied_to
+    rate, next_rate, year_days = course.rate, 0, course.year_days
     while count < len(closes) and tallied_to < ended:
+        close = closes[count]
+        cash_returns[count] = 0.0
         if last > 0:
-            change = closes[count].growth / last - 1
+            change = close.growth / last - 1
             cubes += change**3
             fourths += change**4
-        growth[count] = last = closes[count].growth
-        tallied_to = closes[count].time
+            if rate != 0:
+                cash_returns[count] = rate * (close.day - last_day) / year_days
+        growth[count] = last = close.growth
+        tallied_to, last_day = close.time, close.day
+        while next_rate < len(rates) and rates[next_rate].time <= close.time:
+            rate = rates[next_rate].amount
+            next_rate += 1
         count += 1
     if count == 0:
         return
     if course.first_day == _UNSET:
         course.first_day = closes[0].day
-    course.last_day, course.tallied_to = closes[count - 1].day, tallied_to
+    course.last_day, course.tallied_to, course.rate = last_day, tallied_to, rate
     course.cubes, course.fourths = cubes, fourths
-    add_closes(tallies, 0, growth[:count], 1.0)
+    add_closes(tallies, growth[:count], cash_returns)
 
 
-@kernel
 def follow(
     courses: np.ndarray,
     tallies: np.ndarray,
@@ -79,28 +108,53 @@ def follow(
     first_day: int,
     day_starts: np.ndarray,
     closes: np.ndarray,
+    rates: np.ndarray = _NO_INTEREST,
+    year_days: float = 365.0,
 ) -> int:
     """Take in one chunk's log. Write the dates that it closes to `closes`, and count them."""
+    state = (courses, tallies, books_array)
+    return _follow(*state, equity, flows, first_day, day_starts, closes, rates, year_days)
+
+
+@kernel
+def _follow(
+    courses: np.ndarray,
+    tallies: np.ndarray,
+    books_array: np.ndarray,
+    equity: np.ndarray,
+    flows: np.ndarray,
+    first_day: int,
+    day_starts: np.ndarray,
+    closes: np.ndarray,
+    rates: np.ndarray,
+    year_days: float,
+) -> int:
     course, books, count, flow = courses[0], books_array[0], 0, 0
+    course.year_days = year_days
+    if course.start_time == _UNSET and course.scale > 0:
+        course.start_time = books.first_time
+    for index in range(len(equity) if course.held_row == NEVER else 0):
+        if equity[index].value != equity[index].cash:
+            course.held_row, course.held_time = equity[index].row, equity[index].time
+            break
     # The last turn is for the chunk's last row, which the log may hold back until the next chunk.
     for index in range(len(equity) + 1):
         is_logged = index < len(equity)
         time = equity[index].time if is_logged else books.time
         if time >= course.day_end:
-            if course.day != _UNSET:
+            if course.day != _UNSET and course.start_time != _UNSET:
                 _note_close(course, closes[count])
                 count += 1
             _enter_date(course, time, first_day, day_starts)
         while is_logged and flow < len(flows) and flows[flow].row <= equity[index].row:
-            course.growth = flows[flow].value_before / course.scale
-            course.scale *= 1 + flows[flow].amount / flows[flow].value_before
+            _take_flow(course, flows[flow])
             flow += 1
         course.time = time
         if course.scale > 0:  # an emptied portfolio keeps its last growth
             course.growth = (equity[index].value if is_logged else books.value) / course.scale
         if is_logged:
             _note_drawdown(course)
-    _tally_closes(course, tallies, books, closes[:count])
+    _tally_closes(course, tallies, books, closes[:count], rates)
     return count
 
 
@@ -111,4 +165,4 @@ def finish(
     """Close the last date."""
     _note_drawdown(courses[0])
     _note_close(courses[0], last_close[0])
-    _tally_closes(courses[0], tallies, books_array[0], last_close)
+    _tally_closes(courses[0], tallies, books_array[0], last_close, np.empty(0, DATED))

@@ -130,8 +130,8 @@ def _selections(strategies: Grid, choices: Sequence[Choice], result: Result) -> 
     growth = (1 + result.returns).groupby(periods).prod().reindex(range(len(starts)))
     switch_costs = _first_calendar_costs(result, starts)
     switched = np.r_[False, chosen[1:] != chosen[:-1]]
-    if len(result.open_spell) == 0:  # nothing is traded after ruin
-        switched &= starts <= result.crossings["time"].iloc[-1].tz_localize(None)
+    if result.stopped_at is not None:  # nothing is traded after ruin or depletion
+        switched &= starts <= result.stopped_at.tz_localize(None)
     outcomes = {
         "score": [choice.score for choice in choices],
         "switched": switched,

@@ -1,0 +1,252 @@
+"""What a backtest's figures alone would hide, told from its log, its account and its settings."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import tzinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..account import Account
+from ..inputs.calendar import local_days, timestamp
+from ..kernel.state import (
+    CATCH_UP,
+    DAY,
+    FILL_BOUNDARY,
+    FILL_STOP,
+    MARGIN,
+    REASONS,
+    RUINED,
+    RUNNING,
+    WRITE_OFF,
+    Log,
+)
+from .comparison import Comparison
+from .life import Life
+from .summary import listed, when
+from .tables import gaps_table
+
+GROSS_LIKE_PERCENT = 50
+_LONG_WAIT = 31 * DAY
+_LONGEST_HOLIDAY = 5 * DAY
+_LONG_SHARE_OF_RUN = 0.02
+_LONG_SHARE_WITHOUT_WARM_UP = 0.1  # such a strategy may only be waiting for its signal
+_MANY_TRADES, _MANY_OF_THE_TRADES = 5, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The parts of a result that survive a store. Describing the settings can be slow."""
+
+    account: Account
+    log: Log
+    life: Life
+    zone: tzinfo | None
+    settings: Callable[[], dict[str, Any]]
+
+    def when(self, time: int) -> str:
+        """Show a time of the log in the run's zone."""
+        return when(timestamp(time, self.zone))
+
+
+def notes_on(run: Evidence) -> Iterator[str]:
+    """Yield the notes on a run, the gravest first."""
+    yield from _forced_sales(run)
+    yield from _percentages(run)
+    yield from _idle_start(run) if len(run.log.trades) else _no_trades(run)
+    yield from _small_trades(run.log.trades)
+    yield from _fills(run.account)
+    yield from _missing_prices(run)
+
+
+def notes_on_benchmark(comparison: Comparison) -> Iterator[str]:
+    """Say so if the benchmark's figures do not cover the whole run."""
+    if not comparison.is_partial:
+        return
+    if comparison.dates is None:
+        yield "The benchmark shares fewer than two dates with the portfolio, so it has no figures."
+        return
+    first, last = map(when, comparison.dates)
+    since = first if comparison.from_start else f"the close of {first}"
+    yield (
+        f"The benchmark covers only part of the run, so both are compared from {since} to {last}. "
+        "Set benchmark_growth beside shared_growth, not growth."
+    )
+
+
+def notes_on_widths(rule: str, fields: Mapping[str, Any]) -> Iterator[str]:
+    """Point out a band or boundary, given by its type's name and fields, with 5 for 5%."""
+    names = {"WeightBand": ("band", "relative"), "ValueBoundary": ("boundary", "lower")}
+    for name in names.get(rule, ()):
+        width = fields.get(name) or 0
+        # A band of 1 is the usual way to leave a relative one to act alone.
+        if width > 1 or (width == 1 and not (name == "band" and fields.get("relative"))):
+            yield (
+                f"{rule} has {name}={width:g}, which means {width:,.0%}. "
+                f"Write {width:g}% as {width / 100:g}."
+            )
+
+
+def is_long_wait(wait: Any, run_length: Any) -> Any:
+    """Tell whether a wait in cash, in nanoseconds, is long enough to distort a run's figures."""
+    return (wait > _LONG_WAIT) | (wait > _LONG_SHARE_OF_RUN * run_length)
+
+
+def _forced_sales(run: Evidence) -> Iterator[str]:
+    books, crossings = run.account.books[0], run.log.crossings
+    if books["status"] != RUNNING:
+        cause = "Ruined" if books["status"] == RUINED else "Withdrawals used up the portfolio"
+        ended = run.when(books["restart_time"])
+        yield f"{cause} on {ended}: everything was sold, and trading stopped."
+    if len(calls := crossings["time"][crossings["trigger"] == MARGIN]):
+        first = run.when(calls[0])
+        yield f"Positions were cut by {len(calls)} margin call(s), the first on {first}."
+
+
+def _percentages(run: Evidence) -> Iterator[str]:
+    gross, rules = run.account.books[0]["target_gross"], run.account.rules[0]
+    if gross >= GROSS_LIKE_PERCENT:
+        yield f"The weights hold {gross:g} times the value. Write 60% as 0.6."
+    if rules["has_band"] or rules["has_boundary"]:
+        yield from dict.fromkeys(_widths_within(run.settings()["strategy"]))
+
+
+def _widths_within(described: Any) -> Iterator[str]:
+    if isinstance(described, dict):
+        yield from notes_on_widths(str(described.get("type")), described)
+        described = list(described.values())
+    if isinstance(described, list):
+        for part in described:
+            yield from _widths_within(part)
+
+
+def _no_trades(run: Evidence) -> Iterator[str]:
+    books, assets = run.account.books[0], run.account.assets
+    if assets["units"].any():
+        why = "no rule moved the holdings. If one should have, narrow it or add a calendar rule"
+    elif books["value"] == 0:
+        why = "there was never any money. Give capital, or flows within the dates of the prices"
+    elif not assets["target"].any():
+        why = (
+            "the strategy asked only for cash. If it should not have, shorten its warm-up or "
+            "lookback, or check that its dates lie within those of the prices"
+        )
+    elif assets["lot"].any() or run.account.rules[0]["minimum_trade"]:
+        why = "no order could be filled. Raise capital, or lower lot_size or minimum_trade"
+    else:
+        why = "no order could be filled. Give prices that go on after the strategy's decision"
+    yield f"The run never traded: {why}."
+
+
+def _idle_start(run: Evidence) -> Iterator[str]:
+    """Mention money that lay in cash at first, waiting for a listing or for the strategy."""
+    trades, life = run.log.trades, run.life
+    length = life.times[-1] - life.start_time
+    firsts = trades[np.sort(np.unique(trades["asset"], return_index=True)[1])]
+    late = firsts[is_long_wait(firsts["time"] - life.start_time, length)]
+    listings = [trade for trade in late if _waited_for_listing(run, trade)]
+    if listings:
+        waits = [f"{run.account.symbols[t['asset']]} until {run.when(t['time'])}" for t in listings]
+        yield (
+            f"Cash stood in for {listed(waits)}, for want of a first price, and the figures count "
+            'that time. trade_from="ready" leaves it out.'
+        )
+    is_explained = bool(listings) and listings[0]["row"] == trades["row"][0]
+    if len(late) == len(firsts) and not is_explained:
+        yield from _warm_up(run, length)
+
+
+def _waited_for_listing(run: Evidence, trade: np.void) -> bool:
+    """Tell whether an asset's first trade came at its first price, and was wanted before."""
+    trades, rules = run.log.trades, run.account.rules[0]
+    asset, day = run.account.assets[trade["asset"]], local_days(np.array([trade["time"]]), run.zone)
+    was_priced_before = asset["missed_dates"] and asset["first_missed_after"] < day[0]
+    was_held_before = trade["position"] != trade["units"]
+    if was_priced_before or was_held_before or day[0] == run.life.days[0]:
+        return False
+    is_catch_up = trade["reason"] == CATCH_UP
+    if not rules["asks_python"]:
+        # A listing can fall on a rebalance, but so can the first order that is large enough.
+        return bool(is_catch_up or not (asset["lot"] or rules["minimum_trade"]))
+    if not is_catch_up:
+        return False
+    if run.life.is_intraday:  # an order also waits overnight for its market to open
+        times = run.log.crossings["time"]
+        decided = times[times < trade["time"]].max(initial=run.life.start_time)
+        return bool(trade["time"] - decided > _LONGEST_HOLIDAY)
+    alongside = trades[(trades["row"] == trade["row"]) & (trades["reason"] == CATCH_UP)]
+    waited_for_sale = (np.abs(alongside["position"]) < np.abs(alongside["units"])).any()
+    return not waited_for_sale
+
+
+def _warm_up(run: Evidence, length: int) -> Iterator[str]:
+    first, equity = run.log.trades[0], run.log.equity
+    before = equity[(equity["row"] < first["row"]) & (equity["time"] >= run.life.start_time)]
+    was_invested = (before["value"] != before["cash"]).any()
+    # Under fill="next", a decision on the first row is traded on the second.
+    if not run.account.rules[0]["asks_python"] or was_invested or first["row"] <= 1:
+        return
+    settings, until = run.settings(), run.when(first["time"])
+    strategy = settings["strategy"]
+    if settings.get("trade_from") == "ready" or strategy.get("type") == "WalkingForward":
+        return
+    idle = f"The strategy held only cash until {until}, and the figures count that time."
+    if strategy.get("type") == "TargetWeights":
+        yield f'{idle} If its table begins late, trade_from="ready" leaves that out.'
+    elif strategy.get("warmup", strategy.get("lookback")):
+        yield f'{idle} trade_from="ready" leaves out its warm-up.'
+    elif first["time"] - run.life.start_time > _LONG_SHARE_WITHOUT_WARM_UP * length:
+        yield f'{idle} If it was warming up, give it warmup= and pass trade_from="ready".'
+
+
+def _small_trades(trades: np.ndarray) -> Iterator[str]:
+    # minimum_trade is no remedy for a trade that closes a position.
+    sizes = np.abs(trades["units"] * trades["price"])
+    small = (sizes < trades["fee"]) & (trades["position"] != 0)
+    count = np.count_nonzero(small)
+    if count >= max(_MANY_TRADES, _MANY_OF_THE_TRADES * len(trades)):
+        yield (
+            f"{count:,} of {len(trades):,} trades were smaller than their fee, and cost "
+            f"{trades['fee'][small].sum():,.2f}. Set minimum_trade to skip them."
+        )
+
+
+def _fills(account: Account) -> Iterator[str]:
+    books, fill = account.books[0], account.rules[0]["fill"]
+    if fill == FILL_BOUNDARY:
+        yield "fill='boundary' trades exactly at each boundary, which ignores gap risk."
+    if fill == FILL_STOP and len(account.symbols) > 1:
+        yield "With several assets, fill='stop' follows a line between rows and ignores gap risk."
+    if books["pending"]:
+        yield f"A {REASONS[books['event_trigger']]} rebalance is waiting for the next row."
+
+
+def _missing_prices(run: Evidence) -> Iterator[str]:
+    account, trades = run.account, run.log.trades
+    dropped = pd.unique(trades["asset"][trades["reason"] == WRITE_OFF])
+    if len(dropped):
+        names = [account.symbols[asset] for asset in dropped]
+        yield f"Written off for want of prices: {listed(names)}."
+    if not has_gaps(account):
+        return
+    gaps = gaps_table(account)
+    unlisted = gaps["last_price_on"].isna()
+    if unlisted.any():
+        yield f"Never priced, so never bought: {listed(gaps.index[unlisted].tolist())}."
+    gone = [account.symbols[asset] for asset in dropped if account.assets["units"][asset] == 0]
+    stale = gaps[gaps["stale"] & ~unlisted].drop(gone, errors="ignore")
+    if len(stale):
+        since = [f"{symbol} since {when(day)}" for symbol, day in stale["last_price_on"].items()]
+        yield f"Prices are stale, so valued at the last one and not traded: {listed(since)}."
+    missed = gaps.loc[~gaps["stale"], "missed_dates"]
+    if len(missed):
+        counts = [f"{symbol} ({count})" for symbol, count in missed.items()]
+        yield f"Gaps: the last price stood in on dates missing for {listed(counts)}."
+
+
+def has_gaps(account: Account) -> bool:
+    """Tell whether any asset has missed a date since its first price, or lacks one now."""
+    assets = account.assets
+    is_stale = assets["priced_date"] != account.books[0]["dates"]
+    return bool(assets["missed_dates"].any() or is_stale.any())
