@@ -121,7 +121,7 @@ def _spells(result: Result, first: np.datetime64, last: np.datetime64) -> pd.Dat
 def _path(
     result: Result, spells: pd.DataFrame, first: np.datetime64, last: np.datetime64, relative: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    times, levels = recorded_times(result), result.capital * result._growth
+    times, levels = recorded_times(result), result.starting_value * result._growth
     inside = (times >= first) & (times <= last)
     times, levels = times[inside], levels[inside]
     if not relative:

@@ -26,6 +26,7 @@ def plot_equity(result: Result, *, ax: Axes | None = None) -> Axes:
     """Draw the portfolio's value, and the benchmark's if the backtest had one.
 
     Deposits and withdrawals are paid into the benchmark too, so that the two can be compared.
+    One that starts late starts from the portfolio's value at the time.
     The scale is logarithmic if the values range widely.
 
     Parameters
@@ -43,7 +44,7 @@ def plot_equity(result: Result, *, ax: Axes | None = None) -> Axes:
     entries, drawn = [(line, "Portfolio")], [result.equity]
     if result.benchmark is not None:
         closes, name = _benchmark(result)
-        drawn.append(_with_flows(closes, result.flows))
+        drawn.append(_with_same_money(closes, result))
         line = draw_line(ax, instants(closes.index), drawn[-1].to_numpy(), color=GREY)
         entries.append((line, name + (", same flows" if len(result.flows) else "")))
     if len(result.flows):
@@ -52,10 +53,9 @@ def plot_equity(result: Result, *, ax: Axes | None = None) -> Axes:
         line = draw_line(ax, paid_at, paid_in, color=GREEN, drawstyle="steps-post")
         entries.append((line, "Net paid in"))
         drawn.append(paid_in)
-    if result.ruined:
-        ruin = result.crossings["time"].iloc[-1]
-        line = ax.axvline(instants([ruin])[0], color=RED, linewidth=1, linestyle="--")
-        entries.append((line, f"Ruined {when(ruin)}"))
+    if (stop := result.stopped_at) is not None and result.ruined:
+        line = ax.axvline(instants([stop])[0], color=RED, linewidth=1, linestyle="--")
+        entries.append((line, f"Ruined {when(stop)}"))
     show_amounts(ax, min(map(np.min, drawn)), max(map(np.max, drawn)))
     show_times(ax, times[0], times[-1], result.zone)
     add_legend(ax, entries if len(entries) > 1 else [])
@@ -110,14 +110,22 @@ def _benchmark(result: Result) -> tuple[pd.Series, str]:
     times = result.equity.index
     days = times.tz_localize(None).normalize()
     is_close = ~days.duplicated(keep="last")
-    closes = result.benchmark.reindex(days[is_close], method="ffill").set_axis(times[is_close])
+    closes = result.benchmark.reindex(days[is_close]).set_axis(times[is_close]).dropna()
     name = printable(result.benchmark.name or "Benchmark")
-    return closes, name if len(times) < 2 * len(closes) else f"{name} at daily closes"
+    return closes, name if len(times) < 2 * is_close.sum() else f"{name} at daily closes"
 
 
-def _with_flows(benchmark: pd.Series, flows: pd.Series) -> pd.Series:
-    """Buy or sell the benchmark with each flow at that day's close, until nothing is left."""
-    days = benchmark.index.searchsorted(flows.index)
-    bought = np.bincount(days, flows.to_numpy(), len(benchmark)) / benchmark.to_numpy()
-    units = 1 + bought.cumsum()
-    return benchmark * units * np.minimum.accumulate(units > 0)
+def _with_same_money(benchmark: pd.Series, result: Result) -> pd.Series:
+    """Buy or sell the benchmark with each flow at its next close, until nothing is left."""
+    if not benchmark.any():
+        return benchmark
+    flows, comparison = result.flows, result._comparison
+    if comparison is not None and comparison.from_start:
+        units = result.capital / result.starting_value
+    else:
+        units = result.equity[: benchmark.index[0]].iloc[-1] / benchmark.iloc[0]
+        flows = flows[flows.index > benchmark.index[0]]
+    flows = flows[flows.index <= benchmark.index[-1]]
+    paid = np.bincount(benchmark.index.searchsorted(flows.index), flows.to_numpy(), len(benchmark))
+    held = units + (paid / benchmark.where(benchmark > 0, np.inf).to_numpy()).cumsum()
+    return benchmark * held * np.minimum.accumulate(held > 0)

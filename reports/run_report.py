@@ -30,6 +30,7 @@ from .panels import overview, panels
 from .performance import require_result
 
 _LATEST = 20
+_LONGEST_HOLIDAY = pd.Timedelta(days=4)
 _WIDTHS = {"wide": 9.6, "narrow": 3.9}  # inches; a wide figure shrunk to a phone is illegible
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "crossings", "path.simplify_threshold": 0.3}
 _HEADLINE = ("Growth", "Volatility", "Sharpe ratio", "Max drawdown")
@@ -90,8 +91,7 @@ def _charts(result: Result) -> list[dict[str, str]]:
     def latest_crossings(figure: Figure) -> None:
         times = result.crossings["time"]
         start = times.iloc[-_LATEST] if len(times) > _LATEST else None
-        end = times.iloc[-1] if result.ruined else None
-        plot_corridor(result, start=start, end=end, ax=figure.add_subplot())
+        plot_corridor(result, start=start, end=result.stopped_at, ax=figure.add_subplot())
 
     charts = [("The value, drawdown, crossings and weights over time", whole_run, 8.4)]
     if len(result.crossings):
@@ -137,15 +137,27 @@ def _years(result: Result) -> Table:
     table = pd.DataFrame({"return": (1 + returns).groupby(years).prod() - 1})
     forms: dict[str, Form] = {"year": None, "return": "+.1%"}
     if result.benchmark is not None:
-        closes = result.benchmark.groupby(result.benchmark.index.year).last()
-        table["benchmark"] = closes / closes.shift(fill_value=result.capital) - 1
+        table["benchmark"] = _benchmark_by_year(result.benchmark, result)
         forms["benchmark"] = "+.1%"
     for side, direction in (("up", 1), ("down", -1)):
         counts = crossings["time"][crossings["direction"] == direction].dt.year.value_counts()
         table[side], forms[side] = counts.reindex(table.index, fill_value=0), ","
-    if result.ruined:
-        table = table.loc[: crossings["time"].iloc[-1].year]
+    if result.stopped_at is not None:
+        table = table.loc[: result.stopped_at.year]
     return tabulate(table.assign(year=table.index).iloc[::-1], forms)
+
+
+def _benchmark_by_year(benchmark: pd.Series, result: Result) -> pd.Series:
+    """Return the benchmark's return in each year that it covers as the portfolio does."""
+    dates = result.returns.index[: result._life.dates_alive].to_series()
+    ends = dates.groupby(dates.dt.year).last()
+    closes = pd.Series(np.nan, ends.index)
+    if len(benchmark):
+        # A holiday of its own at a year's end is no reason to leave out two years.
+        closes[:] = benchmark.reindex(ends, method="ffill", tolerance=_LONGEST_HOLIDAY).to_numpy()
+    comparison = result._comparison
+    base = result.starting_value if comparison and comparison.from_start else np.nan
+    return closes / closes.shift(fill_value=base) - 1
 
 
 def _holdings(result: Result) -> Table:
