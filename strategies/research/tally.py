@@ -22,6 +22,7 @@ CLOSE = np.dtype([("time", "i8"), ("day", "i8"), ("growth", "f8")])
 _NEW_COURSE = np.array([tuple(_OPENING.values())], COURSE).tobytes()
 _NO_INTEREST = constant_rate(0.0)
 _UNSET = -NEVER
+_BLOCK = 512  # closes are summed so many at a time, while they are in the cache
 _helper = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
 
 
@@ -71,32 +72,35 @@ def _tally_closes(
 ) -> None:
     """Add closes to the sums, as far as the date of ruin."""
     ended = NEVER if books.status == RUNNING else books.restart_time
-    growth, cash_returns = np.empty(len(closes)), np.empty(len(closes))
-    last, last_day, count = tallies[0].last, course.last_day, 0
+    growth, cash_returns = np.empty(_BLOCK), np.empty(_BLOCK)
+    last, last_day, count, held = tallies[0].last, course.last_day, 0, 0
     cubes, fourths, tallied_to = course.cubes, course.fourths, course.tallied_to
     rate, next_rate, year_days = course.rate, 0, course.year_days
     while count < len(closes) and tallied_to < ended:
         close = closes[count]
-        cash_returns[count] = 0.0
+        if held == _BLOCK:
+            add_closes(tallies, growth, cash_returns)
+            held = 0
+        cash_returns[held] = 0.0
         if last > 0:
             change = close.growth / last - 1
             cubes += change**3
             fourths += change**4
             if rate != 0:
-                cash_returns[count] = rate * (close.day - last_day) / year_days
-        growth[count] = last = close.growth
+                cash_returns[held] = rate * (close.day - last_day) / year_days
+        growth[held] = last = close.growth
         tallied_to, last_day = close.time, close.day
         while next_rate < len(rates) and rates[next_rate].time <= close.time:
             rate = rates[next_rate].amount
             next_rate += 1
-        count += 1
+        count, held = count + 1, held + 1
     if count == 0:
         return
     if course.first_day == _UNSET:
         course.first_day = closes[0].day
     course.last_day, course.tallied_to, course.rate = last_day, tallied_to, rate
     course.cubes, course.fourths = cubes, fourths
-    add_closes(tallies, growth[:count], cash_returns)
+    add_closes(tallies, growth[:held], cash_returns)
 
 
 def follow(
