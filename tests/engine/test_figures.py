@@ -190,6 +190,8 @@ def test_money_weighted_return_finds_any_rate(rate):
     final_value = paid_in @ (1 + rate) ** years_ago
     assert money_weighted_return(years_ago, paid_in, final_value) == pytest.approx(rate)
     assert np.isnan(money_weighted_return(years_ago, paid_in, -50))
+    in_thousands = money_weighted_return(years_ago, paid_in / 1000, final_value / 1000)
+    assert in_thousands == pytest.approx(rate)
 
 
 @pytest.mark.parametrize(
@@ -237,6 +239,22 @@ def test_daily_rows_count_in_whole_days_whatever_their_stamps(zone):
     for name in ("growth", "benchmark_growth", "money_weighted_return"):
         assert result.metrics[name] == pytest.approx(0.1, rel=1e-9), name
     assert cx.sweep(prices, [HOLD])["growth"][0] == pytest.approx(0.1, rel=1e-9)
+
+
+def test_two_returns_are_enough_for_the_ratios_and_one_is_not():
+    two, one = (cx.backtest(daily(100, 90, 117)[:rows], HOLD).metrics for rows in (3, 2))
+    yearly = 365.25**0.5
+    expected = [0.08**0.5 * yearly, 0.1 / 0.08**0.5 * yearly, 0.1 / 0.005**0.5 * yearly]
+    names = ("volatility", "sharpe", "sortino")
+    assert [two[name] for name in names] == pytest.approx(expected)
+    assert np.isnan([one[name] for name in names]).all()
+
+
+def test_a_run_of_days_has_a_money_weighted_return_of_its_own():
+    """100 gains 1, then 101 more comes in, and together they lose 1."""
+    prices = daily(100, 101, 100.5)
+    metrics = cx.backtest(prices, HOLD, capital=100, flows={"2024-01-02": 101}).metrics
+    assert (metrics["money_weighted_return"], metrics["growth"] > 1) == (pytest.approx(0), True)
 
 
 def test_a_single_date_has_no_yearly_figures():

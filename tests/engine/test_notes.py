@@ -72,6 +72,21 @@ def test_a_chosen_weight_that_waits_for_a_listing(strategy, rows_a_day):
     assert only_note(prices, strategy).startswith("Cash stood in for B until 2022-03-15")
 
 
+def test_a_listing_is_noted_in_whole_shares_and_with_a_gap_just_after_it():
+    prices = LATE.copy()
+    prices.loc["2022-03-16", "B"] = np.nan
+    notes = cx.backtest(prices, cx.BuyAndHold(HALVES), lot_size=1).notes
+    assert notes[0].startswith("Cash stood in for B until 2022-03-15")
+
+
+@pytest.mark.parametrize(("decided", "count"), [("2022-03-10", 0), ("2022-03-09", 1)])
+def test_on_intraday_rows_a_wait_must_outlast_a_holiday(decided, count):
+    prices = pd.concat([LATE, LATE.shift(6, freq="h")]).sort_index()
+    rows = {"2020-01-01 00:00": {"A": 1}, f"{decided} 06:00": HALVES}
+    prices.loc["2022-03-15 00:00", "B"] = np.nan
+    assert len(cx.backtest(prices, cx.TargetWeights(rows)).notes) == count
+
+
 @pytest.mark.parametrize("closed", ["A", "B"])
 def test_a_first_purchase_that_waits_out_a_holiday_is_no_listing(closed):
     prices = PRICES.copy()
