@@ -1,6 +1,6 @@
 """The calls that take prices in any form, and so join the reader to the engine."""
 
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 from typing import Any
 
 import pandas as pd
@@ -8,8 +8,10 @@ import pandas as pd
 from .benchmark import benchmark_values, is_prices
 from .engine.inputs.chunk import PriceSource
 from .engine.inputs.prices import Prices
+from .engine.inputs.window import between
 from .engine.results.result import Result
 from .engine.rules.costs import Costs, PerAsset
+from .engine.rules.holdings import Holdings
 from .engine.rules.policy import Policy
 from .engine.rules.settings import Settings
 from .engine.run import run
@@ -29,6 +31,13 @@ def backtest(
     minimum_trade: float = 0.0,
     write_off_after: int | None = None,
     market_zone: str | tzinfo | None = None,
+    start: Any = None,
+    end: Any = None,
+    trade_from: Any = None,
+    holdings: Holdings | None = None,
+    max_price_age: str | timedelta = "15min",
+    delisting: str = "hold",
+    calendar: str | None = None,
     benchmark: Any = None,
     resume: Result | None = None,
     chunk_rows: int | None = None,
@@ -46,10 +55,12 @@ def backtest(
         Trade at the price that triggered; at the next row's open; at the boundary price unless
         the bar opens beyond it; or exactly at the boundary, as often as the move spans it.
     capital : float
+        0 waits for the first deposit.
     record : {"minute", "row", "second", "hour", "day"}
         Equity is kept on the last row of each such period, and at events.
-    dividends : {"reinvest", "cash"}
-        What is done with dividends received on raw prices. Shorts always pay theirs in cash.
+    dividends : {"reinvest", "underweight", "cash"}
+        Spend dividends on the asset that paid them, or on those below their targets, or keep
+        them. They need raw prices, and shorts always pay theirs in cash.
     flows : Flows, amounts by date, or a list of these
         Deposits, and withdrawals if negative.
     lot_size : float or mapping
@@ -60,6 +71,21 @@ def backtest(
         Value a position at zero once it has had no price for so many calendar days.
     market_zone : str, optional
         The zone whose midnight ends a day, if the prices are stamped in another.
+    start, end : date, optional
+        Cut the prices. Both are included, and "2020" means the whole year.
+    trade_from : date or "ready", optional
+        Earlier rows are only history. "ready" is the first row on which every symbol has had a
+        price and the strategy's warm-up is over.
+    holdings : Holdings, optional
+        Start from these units and cash in place of `capital`, and trade only when a rule fires.
+    max_price_age : str or timedelta
+        An order waits for the asset's next price rather than trade at one older than this.
+    delisting : {"hold", "cash"}
+        Keep an asset whose prices have ended; or sell it at its last price and share its weight
+        among the rest, after `write_off_after` days or else more than five missed dates.
+    calendar : str, optional
+        An exchange's code, such as "XNYS", which tells whether the last row ends its period.
+        By default weekdays do.
     benchmark : str, mapping, prices, Result or strategy, optional
         A symbol in `prices`, or a single series, to buy and hold; weights for symbols in `prices`,
         restored at each daily close; another result; or a strategy to run without costs. The two
@@ -92,8 +118,14 @@ def backtest(
         minimum_trade=minimum_trade,
         write_off_after=write_off_after,
         market_zone=market_zone,
+        trade_from=trade_from,
+        holdings=holdings,
+        max_price_age=max_price_age,
+        delisting=delisting,
+        calendar=calendar,
     )
     source = as_source(prices)
+    source = between(source, start, end, settings.zone_for(source.zone))
     result = run(source, strategy, settings, resume=resume, chunk_rows=chunk_rows)
     if benchmark is not None:
         opened = as_source(benchmark) if is_prices(benchmark, source) else benchmark

@@ -1,6 +1,7 @@
 """Values a benchmark at a run's daily closes, on the dates on which both have prices."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import tzinfo
 from numbers import Real
 from pathlib import Path
@@ -98,7 +99,7 @@ def _parts(
         name = f"Backtest of {listed(list(benchmark.symbols))}"
         return name, whole, [_track(benchmark, result)]
     if isinstance(benchmark, Policy):
-        held = run(source, benchmark, _settings(source, result))
+        held = run(source, benchmark, replace(_settings(source, result), trade_from=result.start))
         return type(benchmark).__name__, whole, [_track(held, result, source)]
     if isinstance(benchmark, str):
         return benchmark, whole, [_held(benchmark, source, result)]

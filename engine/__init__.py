@@ -8,6 +8,7 @@ from .results.record import open_spells
 from .results.result import Result
 from .rules.costs import Costs
 from .rules.flows import Flows
+from .rules.holdings import Holdings
 from .rules.policy import Context
 from .rules.triggers import Every, On, ValueBoundary, WeightBand
 
@@ -17,6 +18,7 @@ __all__ = [
     "CrossingsWarning",
     "Every",
     "Flows",
+    "Holdings",
     "InputError",
     "On",
     "Prices",

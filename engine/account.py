@@ -1,27 +1,28 @@
-"""The loop's state: how it is opened, given targets, and written down as a checkpoint."""
+"""The loop's state: how it is opened, and given weights."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .errors import InputError
 from .kernel import state
 from .kernel.logs import copied
-from .kernel.state import ASSET, ASSET_STATE, BOOKS, BOOKS_STATE, NEVER, RULES
+from .kernel.state import ASSET, BOOKS, NEVER, RULES
 from .rules.costs import for_each_asset
 from .rules.settings import RECORD_SPANS, Settings
 from .rules.triggers import Trigger, ValueBoundary, WeightBand
 
-CHECKPOINT_VERSION = 1
 MOST_ASSETS_WITH_INTRADAY_WEIGHTS = 20
-_SAVED_ASSET_FIELDS = [name for name, _ in ASSET_STATE] + ["band", "fee", "short_fee", "lot"]
-_SAVED_BOOKS_FIELDS = [name for name, _ in BOOKS_STATE]
-_NEW_BOOKS = np.zeros(1, BOOKS)
-_NEW_BOOKS[["row", "recorded", "flow_scale", "wake_row", "wake_time"]] = (-1, 1, 1.0, NEVER, NEVER)
-_NEW_BOOKS[["time", "day_end", "record_end"]] = (-NEVER,) * 3
-_NEW_ASSET = np.zeros(1, ASSET)
-_NEW_ASSET[["priced_row", "priced_date", "watch_scale", "band"]] = (-1, -1, 1.0, np.inf)
+MOST_DATES_UNPRICED = 5  # longer than a holiday, so the asset is taken to be suspended or delisted
+_MOST_DAYS_UNPRICED = 30  # the same, for data with few dates
+
+NEW_BOOKS = np.zeros(1, BOOKS)
+NEW_BOOKS[["row", "recorded", "flow_scale", "wake_row", "wake_time"]] = (-1, 1, 1.0, NEVER, NEVER)
+NEW_BOOKS[["time", "day_end", "record_end", "known_until", "ended_until"]] = (-NEVER,) * 5
+NEW_ASSET = np.zeros(1, ASSET)
+NEW_ASSET[["priced_row", "priced_date", "priced_time"]] = (-1, -1, -NEVER)
+NEW_ASSET[["watch_scale", "band"]] = (1.0, np.inf)
+_MARKS = ["price", "bid_gap", "ask_gap", "priced_time", "priced_day"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +38,15 @@ class Account:
     def open(
         cls, symbols: tuple[str, ...], trigger: Trigger, settings: Settings, asks_python: bool
     ) -> "Account":
-        """Start with the capital in cash."""
-        books, assets = copied(_NEW_BOOKS), copied(_NEW_ASSET, len(symbols))
-        for name in ("cash", "value", "reference", "restart_level"):
-            books[name] = settings.capital
+        """Start with the capital in cash, or with the holdings."""
+        books, assets = copied(NEW_BOOKS), copied(NEW_ASSET, len(symbols))
+        if settings.holdings is not None:
+            assets["units"] = [settings.holdings.units.get(symbol, 0.0) for symbol in symbols]
+            books["cash"], books["has_held"] = settings.holdings.cash, assets["units"].any()
+        elif settings.capital > 0:
+            books["cash"] = books["value"] = settings.capital
+        else:
+            books["status"] = state.UNFUNDED
         assets["fee"] = for_each_asset("fee", settings.costs.fee, symbols)
         assets["short_fee"] = for_each_asset("short_fee", settings.costs.short_fee, symbols)
         assets["lot"] = for_each_asset("lot_size", settings.lot_size, symbols)
@@ -48,13 +54,28 @@ class Account:
 
     def copy(self) -> "Account":
         """Return an account that can change without changing this one."""
-        return Account(self.symbols, self.books.copy(), self.rules.copy(), self.assets.copy())
+        return Account(self.symbols, copied(self.books), copied(self.rules), copied(self.assets))
 
-    def set_targets(self, targets: np.ndarray, band: WeightBand | None) -> None:
-        """Adopt new target weights, unless the costs or the margin rule them out."""
-        rules, assets, sizes = self.rules[0], self.assets, np.abs(targets)
+    def onlooker(self) -> "Account":
+        """Return an account with no money and no rules, which only follows the prices."""
+        books, rules = copied(NEW_BOOKS), np.zeros(1, RULES)
+        books["status"], rules["record_span"] = state.UNFUNDED, state.DAY
+        return Account(self.symbols, books, rules, copied(NEW_ASSET, len(self.symbols)))
+
+    def take_marks(self, onlooker: "Account", first_time: int) -> None:
+        """Know the prices that `onlooker` has seen, before a first row at `first_time`."""
+        seen, books = onlooker.books[0], self.books[0]
+        books["day"], books["day_end"] = seen["day"], seen["day_end"]
+        books["dates"] = first_time < seen["day_end"]
+        self.assets[_MARKS] = onlooker.assets[_MARKS]
+        dates = onlooker.assets["priced_date"] - seen["dates"] + books["dates"]
+        self.assets["priced_date"] = np.where(self.assets["price"] > 0, dates, -1)
+
+    def ask_for(self, weights: np.ndarray) -> None:
+        """Pass the loop new weights, unless the costs or the margin rule them out."""
+        rules, books, sizes = self.rules[0], self.books[0], np.abs(weights)
         gross = float(sizes.sum())
-        entry_cost = float(sizes @ assets["fee"]) + gross * rules["slippage"]
+        entry_cost = float(sizes @ self.assets["fee"]) + gross * rules["slippage"]
         if entry_cost >= 0.5:
             raise InputError(
                 f"Buying a gross weight of {gross:g} would cost {entry_cost:.0%} of the capital. "
@@ -66,65 +87,26 @@ class Account:
                 f"{rules['maintenance_margin']:g}; lower one of them."
             )
         if rules["has_boundary"]:
-            commissions = np.count_nonzero(targets) * max(rules["fixed_fee"], rules["minimum_fee"])
-            entry_cost += commissions / self.books[0]["value"]
+            commissions = np.count_nonzero(weights) * max(rules["fixed_fee"], rules["minimum_fee"])
+            entry_cost += commissions / books["value"] if books["value"] > 0 else 0.0
             width = min(rules["up_ratio"], 1 / rules["down_ratio"]) - 1
             if width <= entry_cost * (1 + 1e-9):
                 raise InputError(
                     f"The boundary {width:.6g} is so narrow that fees alone cross it: buying the "
                     f"targets costs {entry_cost:.6g} of the value. Widen it, or lower the fees."
                 )
-        assets["target"] = targets
-        self.books["target_gross"] = gross
-        if band is not None:
-            assets["band"] = band.widths(targets)
-
-    def saved(self) -> dict[str, Any]:
-        """Return the state as plain data."""
-        books, rules = self.books[0], self.rules[0]
-        return {
-            "version": CHECKPOINT_VERSION,
-            "symbols": list(self.symbols),
-            "books": {name: _finite(books[name].item()) for name in _SAVED_BOOKS_FIELDS},
-            "rules": dict(zip(RULES.names or (), rules.item(), strict=True)),
-            "assets": {
-                name: [_finite(value) for value in self.assets[name].tolist()]
-                for name in _SAVED_ASSET_FIELDS
-            },
-        }
-
-    @classmethod
-    def restore(cls, saved: dict[str, Any]) -> "Account":
-        """Undo `saved`. A field added since it was written takes its opening value."""
-        if saved["version"] > CHECKPOINT_VERSION:
-            raise InputError(
-                f"This checkpoint has format {saved['version']}, but this release reads up to "
-                f"{CHECKPOINT_VERSION}; upgrade crossings."
-            )
-        symbols = tuple(saved["symbols"])
-        account = cls(
-            symbols, _NEW_BOOKS.copy(), np.zeros(1, RULES), _NEW_ASSET.repeat(len(symbols))
-        )
-        for part in ("books", "rules", "assets"):
-            records = getattr(account, part)
-            for name, values in saved[part].items():
-                records[name] = np.array(values, records.dtype[name])
-        return account
-
-
-def _finite(number: float) -> float | str:
-    """Strict JSON has no infinities, so they are written as text."""
-    return number if abs(number) < np.inf else str(number)
+        self.assets["asked"], books["new_weights"] = weights, 1
 
 
 def _rules(asset_count: int, trigger: Trigger, settings: Settings, asks_python: bool) -> np.ndarray:
     costs = settings.costs
     boundary, band = trigger.find(ValueBoundary), trigger.find(WeightBand)
-    to_edge = band is not None and band.to == "edge"
-    if to_edge and settings.fill in ("stop", "boundary"):
+    on_every_row = [type(part) for part in trigger.parts()]
+    on_path = settings.fill in ("stop", "boundary") and WeightBand in on_every_row
+    if band is not None and band.share_kept == 1 and on_path:
         raise InputError(
-            f"fill={settings.fill!r} already trades at the band's edge, so to='edge' would trade "
-            "nothing; use fill='observed' or 'next'."
+            f"fill={settings.fill!r} already trades at the band's edge, so to={band.to!r} would "
+            "trade nothing; use fill='observed' or 'next'."
         )
     down_ratio, up_ratio = boundary.ratios if boundary else (1.0, 1.0)
     has_rate = not isinstance(costs.rate, float) or costs.rate != 0
@@ -134,21 +116,31 @@ def _rules(asset_count: int, trigger: Trigger, settings: Settings, asks_python: 
         holdings = state.HOLDINGS_NEVER
     elif asset_count > MOST_ASSETS_WITH_INTRADAY_WEIGHTS:
         holdings = state.HOLDINGS_DAILY
+    sells_delisted = settings.delisting == "cash"
+    write_off_days = settings.write_off_after or _MOST_DAYS_UNPRICED * sells_delisted
     values = {
         "fill": state.FILLS.index(settings.fill),
         "asks_python": asks_python,
         "has_boundary": boundary is not None,
         "has_band": band is not None,
-        "band_to_edge": to_edge,
+        "heeds": sum(kind.HEED for kind in (ValueBoundary, WeightBand) if kind in on_every_row),
+        "looks_ahead": write_off_days > 0 or trigger.needs_next_time(),
+        "from_holdings": settings.holdings is not None,
         "accrues": bool(has_rate or has_short_fee or costs.borrow_spread or costs.deposit_spread),
         "has_short_fee": has_short_fee,
         "floors_deposit_rate": bool(costs.deposit_floor),
-        "reinvests": settings.dividends == "reinvest",
-        "write_off_days": settings.write_off_after or 0,
+        "reinvests": state.DIVIDENDS.index(settings.dividends),
+        "max_price_age": settings.max_price_age.value,
+        "write_off_days": write_off_days,
+        "write_off_dates": NEVER if settings.write_off_after else MOST_DATES_UNPRICED + 1,
+        "sells_delisted": sells_delisted,
         "record_span": RECORD_SPANS[settings.record],
         "holdings": holdings,
         "up_ratio": up_ratio,
         "down_ratio": down_ratio,
+        "band": band.band if band else np.inf,
+        "relative_band": (band.relative or 0.0) if band else 0.0,
+        "band_kept": band.share_kept if band else 0.0,
         "slippage": costs.slippage,
         "fixed_fee": costs.fixed_fee,
         "minimum_fee": costs.minimum_fee,

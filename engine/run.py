@@ -7,6 +7,7 @@ from functools import partial, reduce
 
 import pandas as pd
 
+from .checkpoint import ACCOUNTING_RULES, changes_since
 from .describe import compare_for_resuming, describe
 from .errors import CrossingsWarning, InputError
 from .inputs.calendar import timestamp, zone_name
@@ -17,9 +18,11 @@ from .inputs.prices import Prices
 from .kernel.logs import join_logs
 from .kernel.state import Log
 from .results.result import Result, result_parts
+from .rules.flows import Flows
 from .rules.policy import Policy
 from .rules.settings import Settings
-from .simulation import Simulation
+from .simulation import Simulation, settled_log
+from .start import AT_ONCE, symbols_for, trading_begins
 
 
 def run(
@@ -31,13 +34,15 @@ def run(
     chunk_rows: int | None = None,
 ) -> Result:
     """Backtest `policy` on `source`, from the start or from where `resume` ended."""
-    symbols, zone = symbols_for(policy, source), settings.zone_for(source.zone)
-    logs, fingerprint, checkpoint = [], Fingerprint(), None
-    if resume is not None:
+    symbols, zone = symbols_for(policy, source, settings), settings.zone_for(source.zone)
+    logs, fingerprint, checkpoint, begins = [], Fingerprint(), None, AT_ONCE
+    if resume is None:
+        begins = trading_begins(source, [policy], settings)
+    else:
         _check_same_run(resume, policy, settings, symbols, zone)
-        logs, fingerprint = [result_parts(resume)["log"]], Fingerprint.parse(resume.fingerprint)
-        checkpoint = resume.checkpoint
-    simulation = Simulation(policy, settings, symbols, zone, checkpoint=checkpoint)
+        checkpoint, fingerprint = resume.checkpoint, Fingerprint.parse(resume.fingerprint)
+        logs = [settled_log(result_parts(resume)["log"], checkpoint)]
+    simulation = Simulation(policy, settings, symbols, zone, begins=begins, checkpoint=checkpoint)
     unhashed = []
     for prepared in prepared_chunks(source, symbols, zone, settings.fill, chunk_rows):
         if resume is not None and prepared.first_time <= resume.end.value:
@@ -62,34 +67,24 @@ def finished(
     simulation: Simulation, logs: Sequence[Log], source: PriceSource, fingerprint: Callable[[], str]
 ) -> Result:
     """Make the result of a simulation that has stepped through all of `source`."""
-    if not logs:
-        raise InputError(f"{source.label} has no rows; give at least one price.")
+    logs = [*logs, simulation.finish(source.label)]
     account, policy, settings = simulation.account, simulation.policy, simulation.settings
-    symbols, zone = simulation.symbols, simulation.zone
-    if (account.assets["priced_row"] < 0).all():
-        raise InputError(f"{source.label} has no prices for {', '.join(map(repr, symbols))}.")
+    zone = simulation.zone
     end = timestamp(account.books[0]["time"], zone)
-    return Result(
+    result = Result(
         account,
         join_logs(logs),
         zone=zone,
         memory=simulation.memory,
-        input_notes=(*source.notes, *unused_inputs(settings, end)),
-        capital=settings.capital,
+        input_notes=(*source.notes, *unused_inputs(settings, end), *_older_rules(simulation)),
+        rates=simulation.planner.rates,
         settings=partial(describe_run, policy, settings, end),
         checkpoint=simulation.checkpoint,
         fingerprint=fingerprint,
     )
-
-
-def symbols_for(policy: Policy, source: PriceSource) -> tuple[str, ...]:
-    """Return the symbols that a policy trades."""
-    if not isinstance(policy, Policy):
-        raise InputError(
-            f"strategy={policy!r} must be a strategy, such as "
-            "ConstantMix({'SPY': 0.6, 'TLT': 0.4}, rebalance=WeightBand(0.02))."
-        )
-    return policy.traded_symbols() or source.symbols
+    if any(map(callable, vars(policy).values())):
+        _ = result.settings  # now, before the user can change what the function reads
+    return result
 
 
 def prepared_chunks(
@@ -138,15 +133,30 @@ def _check_same_run(
         )
 
 
+def _older_rules(simulation: Simulation) -> Iterator[str]:
+    if simulation.accounting_rules < ACCOUNTING_RULES:
+        yield (
+            "The run was begun under older accounting rules, and its earlier records stand. Since "
+            f"then {changes_since(simulation.accounting_rules)}. Run from the start to apply that."
+        )
+
+
 def unused_inputs(settings: Settings, end: pd.Timestamp) -> tuple[str, ...]:
     """Mention dated inputs that end long before the prices, or after them."""
     notes, last_day = [], end.tz_localize(None)
     rate = settings.costs.rate
-    if isinstance(rate, pd.Series) and (last_day - rate.index[-1].tz_localize(None)).days > 400:
+    if isinstance(rate, pd.Series) and _ends_long_before(rate, last_day):
         notes.append(f"The last rate, of {rate.index[-1]:%Y-%m-%d}, was carried to the end.")
     for flows in settings.flows:
+        index = flows.indexed if isinstance(flows, Flows) else None
+        if isinstance(index, pd.Series) and _ends_long_before(index, last_day):
+            notes.append(f"The last index of flows, of {index.index[-1]:%Y-%m-%d}, was carried on.")
         if isinstance(flows, pd.Series) and (
             later := (flows.index.tz_localize(None) > last_day).sum()
         ):
             notes.append(f"{later} of the flows fall after the last row and have not been paid.")
     return tuple(notes)
+
+
+def _ends_long_before(series: pd.Series, last_day: pd.Timestamp) -> bool:
+    return bool((last_day - series.index[-1].tz_localize(None)).days > 400)

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import tzinfo
 
 from ..engine.errors import InputError, require_count
-from ..engine.rules.policy import Context, Decision, Policy, Weights
+from ..engine.rules.policy import Context, Decision, Policy, WarmUp, Weights
 from ..engine.rules.triggers import Trigger, as_trigger
 from .window import checked_symbols, require_flag, wait_for_history
 
@@ -61,6 +62,10 @@ class Strategy(Policy):
     def history_needed(self) -> tuple[int | None, bool]:
         """Return the length and the frequency of the history."""
         return self.lookback, self.daily
+
+    def warm_up(self, zone: tzinfo | None) -> WarmUp:
+        """Wait for `warmup` rows of history."""
+        return WarmUp(self.warmup, self.daily)
 
     def decide(self, context: Context) -> Weights | Decision:
         """Call the function, once there is enough history."""

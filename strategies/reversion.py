@@ -3,17 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..engine.account import MOST_DATES_UNPRICED
 from ..engine.errors import InputError, require_count, require_number
 from ..engine.rules.policy import (
     Context,
     Decision,
     Policy,
+    WarmUp,
     Watch,
+    calendar_time,
     dates_unpriced,
     past,
     watched_prices,
@@ -22,7 +26,7 @@ from ..engine.rules.triggers import Every, Trigger, as_trigger
 from ..stats.halflife import point_half_life
 from ..stats.unitroot import bcc_test
 from .spreads import FEWEST_ROWS, LEAST_DEVIATION, ROWS_PER_LAG, hedged, spread_tests
-from .window import MOST_DATES_UNPRICED, checked_symbols, has_calendar, require_flag, wait_for_rows
+from .window import checked_symbols, has_calendar, require_flag, wait_for_rows
 
 _MONTHLY = Every("month")
 _COUNTED = ("fits", "passed", "entries", "exits", "stops", "time_stops")
@@ -127,6 +131,10 @@ class MeanReversion(Policy):
         """Return the length and the frequency of the history."""
         return self.lookback, self.daily
 
+    def warm_up(self, zone: tzinfo | None) -> WarmUp:
+        """Wait for the first window in which both legs have prices."""
+        return WarmUp(self.lookback, self.daily, needs_every_price=True)
+
     def decide(self, context: Context) -> Decision:
         """Close a trade that has ended, fit again if that is due, and open one if called for."""
         memory = context.memory
@@ -143,7 +151,7 @@ class MeanReversion(Policy):
         if was_trading:
             self._close_if_ended(context)
         if not memory["side"] and self._fit_is_due(context):
-            memory.update(fit=self._fit(context), fitted=context.time.value)
+            memory.update(fit=self._fit(context), fitted=calendar_time(context))
         if not memory["side"] and memory["fit"]:
             self._open_if_far(context)
         if memory["side"]:
@@ -153,8 +161,8 @@ class MeanReversion(Policy):
         return Decision({} if was_trading else None, watch=watch)
 
     def _fit_is_due(self, context: Context) -> bool:
-        fitted, now = context.memory["fitted"], context.time
-        return fitted is None or len(self.trigger().due_times(fitted, now.value, now.tz)) > 0
+        fitted, now, zone = context.memory["fitted"], calendar_time(context), context.time.tz
+        return fitted is None or len(self.trigger().due_times(fitted, now, zone)) > 0
 
     def _fit(self, context: Context) -> dict[str, Any] | None:
         """Return the spread's weights, mean and scale, or None if it is not to be traded."""
@@ -212,7 +220,7 @@ class MeanReversion(Policy):
             memory.update(side=0, deadline=None)
         elif reached or is_late:
             memory["counts"]["stops" if reached else "time_stops"] += 1
-            memory.update(side=0, deadline=None, fit=None, fitted=context.time.value)
+            memory.update(side=0, deadline=None, fit=None, fitted=calendar_time(context))
 
     def _in_trade(self, context: Context) -> Decision:
         side, fit, deadline = (context.memory[key] for key in ("side", "fit", "deadline"))

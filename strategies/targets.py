@@ -1,24 +1,30 @@
 """A strategy that follows a dated table of weights."""
 
+from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError
-from ..engine.inputs.calendar import as_dates, on_clock
-from ..engine.rules.policy import Context, Decision, Policy, checked_weights, past
-from ..engine.rules.triggers import On, Trigger, as_trigger
+from ..engine.inputs.calendar import on_clock
+from ..engine.rules.labels import Labels
+from ..engine.rules.policy import Context, Decision, Policy, WarmUp, checked_weights, known_until
+from ..engine.rules.triggers import Trigger, as_trigger
+
+_TABLE = "The table of weights"
 
 
 @dataclass(frozen=True, eq=False)
 class TargetWeights(Policy):
-    """Trade to each row of a table on the first row of prices at or after its date.
+    """Trade to each row of a table once it is known. A date or a period means its close.
 
-    Before the first date the portfolio is cash. A row dated today trades at today's close, so
-    weights that were computed from that close need ``fill="next"``.
+    Before the first row the portfolio is cash. A row dated today trades at today's close, so
+    weights that were computed from that close need ``fill="next"``. A row whose date has no
+    prices, or that has a time of day, trades at the first price at or after it.
 
     Parameters
     ----------
@@ -31,14 +37,18 @@ class TargetWeights(Policy):
 
     weights: Any
     rebalance: Trigger | None = None
+    if TYPE_CHECKING:  # no field, so that stored runs and sweeps do not list it
+        _labels: Labels = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "weights", _checked_table(self.weights))
+        table, labels = _checked_table(self.weights)
+        object.__setattr__(self, "weights", table)
+        object.__setattr__(self, "_labels", labels)
         self.trigger()
 
     def trigger(self) -> Trigger:
         """Return the table's dates, joined with the rule for the time between them."""
-        return On(self.weights.index) | as_trigger(self.rebalance)
+        return self._labels | as_trigger(self.rebalance)
 
     def traded_symbols(self) -> tuple[str, ...] | None:
         """Return the table's columns."""
@@ -48,24 +58,21 @@ class TargetWeights(Policy):
         """Ask for the last finished row only."""
         return 1, False
 
+    def warm_up(self, zone: tzinfo | None) -> WarmUp:
+        """Wait for the table's first date."""
+        return WarmUp(time=int(on_clock(self.weights.index[:1], zone)[0]))
+
     def decide(self, context: Context) -> Decision:
         """Look up the row in force."""
-        # A band crossed within a bar must not bring forward the row that is due at its close.
-        last_close = past(context)[0][-1]
-        dates, zone = self.weights.index, context.time.tz
-        if dates.tz is None and zone is not None:
-            # Only dates within two days of now need converting, which is slow for a long table.
-            skipped = dates.asi8.searchsorted(last_close - pd.Timedelta(days=2).value)
-            dates = dates[
-                skipped : dates.asi8.searchsorted(last_close + pd.Timedelta(days=2).value)
-            ]
-        else:
-            skipped = 0
-        row = skipped + on_clock(dates, zone).searchsorted(last_close, "right") - 1
-        return Decision(self.weights.to_numpy()[row] if row >= 0 else None)
+        labels, rows = self._labels.on_clock(context.time.tz)
+        latest = bisect_right(labels["time"], known_until(context)) - 1
+        if latest < 0:
+            return Decision(None)
+        is_earlier = labels["time"][latest] < context.time.value
+        return Decision(self.weights.to_numpy()[rows[latest]], foreknown=is_earlier)
 
 
-def _checked_table(table: object) -> pd.DataFrame | pd.Series:
+def _checked_table(table: object) -> tuple[pd.DataFrame | pd.Series, Labels]:
     if isinstance(table, Mapping):
         table = _table_from_rows(table)
     if not isinstance(table, pd.DataFrame | pd.Series) or table.empty:
@@ -74,10 +81,11 @@ def _checked_table(table: object) -> pd.DataFrame | pd.Series:
             "{date: {symbol: weight}}, and not empty."
         )
     frame = pd.DataFrame(table).rename(columns=str)
-    dates = as_dates("The table of weights", frame.index).rename(None)
-    for kind, labels in (("date", dates), ("symbol", frame.columns)):
-        if labels.has_duplicates:
-            twice = labels[labels.duplicated()][0]
+    labels = Labels.read(_TABLE, frame.index)
+    dates = labels.stamps.rename(None)
+    for kind, names in (("date", dates), ("symbol", frame.columns)):
+        if names.has_duplicates:
+            twice = names[names.duplicated()][0]
             raise InputError(f"The table of weights has the {kind} {twice} twice; keep one.")
     values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(np.float64, na_value=np.nan)
     for row, column in np.argwhere(~np.isfinite(values))[:1]:
@@ -85,12 +93,14 @@ def _checked_table(table: object) -> pd.DataFrame | pd.Series:
             f"The weight of {frame.columns[column]!r} on {dates[row]} is {frame.iat[row, column]}. "
             "Give a number: fillna(0) sells, ffill() keeps the target, dropna() skips the date."
         )
-    checked = pd.DataFrame(values, dates, frame.columns, copy=True).sort_index()
-    return checked if table.ndim == 2 else checked.iloc[:, 0].rename(None)
+    order = dates.argsort()
+    checked = pd.DataFrame(values[order], dates[order], frame.columns, copy=False)
+    return checked if table.ndim == 2 else checked.iloc[:, 0].rename(None), labels.take(order)
 
 
 def _table_from_rows(rows: Mapping[Any, Any]) -> pd.DataFrame | pd.Series:
-    dates = as_dates("The table of weights", list(rows))
+    dates = pd.Index(list(rows), dtype=object)
+    Labels.read(_TABLE, dates)  # before the weights, in case the keys are symbols
     weights = [checked_weights(row) for row in rows.values()]
     if all(isinstance(row, float) for row in weights):
         return pd.Series(weights, dates, dtype=float)

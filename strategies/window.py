@@ -2,18 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
+from ..engine.account import MOST_DATES_UNPRICED
 from ..engine.errors import InputError
 from ..engine.inputs.calendar import day_starts
-from ..engine.kernel.state import DAY
+from ..engine.kernel.state import DAY, HEED_BOUNDARY
 from ..engine.results.metrics import DAYS_PER_YEAR
-from ..engine.rules.policy import Context, Decision, Policy, dates_unpriced, past
-from ..engine.rules.triggers import Every, On, Trigger, as_trigger
+from ..engine.rules.policy import Context, Decision, Policy, WarmUp, dates_unpriced, past
+from ..engine.rules.triggers import Trigger, as_trigger
 
-MOST_DATES_UNPRICED = 5  # longer than a holiday, so the asset is taken to be suspended or delisted
 YEAR = DAYS_PER_YEAR * DAY
 
 
@@ -58,6 +59,10 @@ class RollingPolicy(Policy):
         """Ask for one close more than there are returns."""
         return self.lookback + 1, True
 
+    def warm_up(self, zone: tzinfo | None) -> WarmUp:
+        """Wait for the first window."""
+        return WarmUp(self.lookback + 1, daily=True)
+
     def decide(self, context: Context) -> Decision:
         """Estimate from the window, once there is one."""
         if waiting := wait_for_history(context, self.lookback + 1, daily=True):
@@ -76,7 +81,7 @@ class RollingPolicy(Policy):
 
 def has_calendar(trigger: Trigger) -> bool:
     """Tell whether a rule fires even when nothing is held."""
-    return any(isinstance(part, Every | On) for part in trigger.parts())
+    return any(bits != HEED_BOUNDARY for _, bits in trigger.calendar())
 
 
 def wait_for_history(context: Context, rows: int, daily: bool) -> Decision | None:

@@ -10,11 +10,12 @@ import pyarrow.compute as pc
 from ..datastore.store.encoding import wall_clock
 from ..engine.inputs.calendar import day_starts, timestamp
 from ..engine.kernel.state import FILL_NEXT, REASONS, ROUNDING
+from ..engine.results.proposals import orders_waiting
 from ..engine.results.result import Result, result_parts
 
 Order = dict[str, Any]
 
-_NO_ORDER_NEEDED = ("dividend", "write-off")
+_NO_ORDER_NEEDED = ("dividend", "write-off", "split", "delisting")
 _RULES = ("boundary", "band", "calendar", "signal", "timer")
 _LEAST_CORRECTION = 0.001  # of the value; below it lies the rounding of restated prices
 
@@ -98,9 +99,7 @@ def _trades_since(result: Result, time: int) -> np.ndarray:
 
 
 def _waiting(result: Result) -> list[Order]:
-    if not result._account.books[0]["pending"]:
-        return []
-    waiting = result.orders()[["units", "price", "position"]].itertuples()
+    waiting = orders_waiting(result._account)[["units", "price", "position"]].itertuples()
     return [_order("waiting", result.end, *order) for order in waiting]
 
 

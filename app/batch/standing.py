@@ -1,7 +1,6 @@
 """Where a portfolio stands after the batch: its row of the closing table."""
 
 from dataclasses import dataclass, field
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,8 @@ import pandas as pd
 
 from ..engine.account import Account
 from ..engine.inputs.calendar import timestamp
-from ..engine.kernel.preview import price_that_fires
-from ..engine.kernel.state import DAY, MARGIN, NOTHING, REASONS, RUINED, RUNNING
+from ..engine.kernel.state import DAY, MARGIN, RUINED, RUNNING
+from ..engine.results.proposals import prices_that_fire
 from ..engine.results.result import Result, result_parts
 from ..engine.results.summary import when
 from .portfolio import Portfolio
@@ -59,19 +58,18 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
 
 def _nearest_boundary(account: Account) -> dict[str, Any]:
     """Find the least move in one price that fires; `next_crossing` tabulates them all, slowly."""
-    account, moves = account.copy(), []
-    account.books["worst_cost_rate"] = 1.0  # no bound is known, so costs are always worked out
-    prices = account.assets["price"].tolist() if account.books[0]["status"] == RUNNING else []
-    for index, upward in product(np.flatnonzero(prices).tolist(), (False, True)):
-        level, trigger = price_that_fires(
-            account.books, account.rules, account.assets, index, upward
+    moves = [
+        (abs(level / price - 1), index, trigger, level)
+        for index, (price, edges) in enumerate(
+            zip(account.assets["price"].tolist(), prices_that_fire(account), strict=True)
         )
-        if trigger != NOTHING:
-            moves.append((abs(level / prices[index] - 1), index, trigger, level))
+        for level, trigger in (edges[:2], edges[2:])
+        if trigger is not None
+    ]
     if not moves:
         return {}
     distance, index, trigger, level = min(moves)
-    nearest = f"{account.symbols[index]}: {REASONS[trigger]} at {level:.6g}"
+    nearest = f"{account.symbols[index]}: {trigger} at {level:.6g}"
     return {"distance": distance, "nearest": nearest}
 
 
@@ -100,7 +98,7 @@ def _staleness(result: Result, most_days: float) -> str | None:
         f"{result.symbols[index]} "
         + (
             f"since {when(timestamp(assets['priced_day'][index] * DAY, None))}"
-            if assets["priced_row"][index] >= 0
+            if assets["price"][index] > 0
             else "never priced"
         )
         for index in np.flatnonzero(assets["priced_date"] != books["dates"])

@@ -17,8 +17,9 @@ from ..engine.inputs.feed import Prepared
 from ..engine.kernel.state import DAY, Log
 from ..engine.results.result import Result, result_parts
 from ..engine.results.summary import when
-from ..engine.run import describe_run, finished, symbols_for
-from ..engine.simulation import Simulation
+from ..engine.run import describe_run, finished
+from ..engine.simulation import Simulation, settled_log
+from ..engine.start import symbols_for
 from .extras import Extras
 from .failures import explained
 from .orders import Order, orders_after_recomputing, orders_due
@@ -151,8 +152,8 @@ class Update:
     def _require_every_end(self, result: Result, before: Result) -> None:
         now, then = result._account.assets, before._account.assets
         for symbol, new, old in zip(before.symbols, now, then, strict=True):
-            is_shorter = new["priced_row"] < 0 or new["priced_day"] < old["priced_day"]
-            if old["priced_row"] >= 0 and is_shorter:
+            is_shorter = new["price"] == 0 or new["priced_day"] < old["priced_day"]
+            if old["price"] > 0 and is_shorter:
                 day = when(timestamp(old["priced_day"] * DAY, None))
                 self._refuse_less(f"The prices of {symbol} no longer reach {day}")
 
@@ -199,7 +200,11 @@ class Update:
         stored = self._stored if self.seen else None
         if self._simulation is not None and scan is not None:
             seen = scan.seen()
-            logs = [result_parts(_loaded(folder, stored))["log"]] if stored else []
+            logs = (
+                [settled_log(result_parts(_loaded(folder, stored))["log"], stored.checkpoint)]
+                if stored
+                else []
+            )
             result = finished(
                 self._simulation, logs + self._logs, scan.source, lambda: seen.end.fingerprint
             )

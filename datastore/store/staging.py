@@ -110,7 +110,7 @@ def require_valid_name(name: object) -> None:
 def _backtest_columns(result: Result, encoder: Encoder) -> dict[str, Any]:
     parts, metrics = result_parts(result), result.metrics
     # The next row may change these two, so they are kept in the catalogue and never in a file.
-    spell = encoder.plain_entries("crossings", tables.open_spell(result._account))
+    spell = encoder.plain_entries("crossings", tables.open_spell(parts["log"], result._account))
     last = encoder.plain_entries("equity", result._equity[len(parts["log"].equity) :])
     has_label = result.benchmark is not None and result.benchmark.name is not None
     return {

@@ -1,7 +1,7 @@
 """Dates and periods in the data's own time zone, as nanoseconds since 1970."""
 
 from collections.abc import Mapping
-from datetime import UTC, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -15,6 +15,7 @@ SPANS = {"second": 10**9, "minute": 60 * 10**9, "hour": 3600 * 10**9, "day": DAY
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}
 PERIODS = ("minute", "hour", "day", "week", *_MONTHS)
 _FIRST_MONDAY = 4  # 1970-01-05
+_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 
 
 def as_zone(zone: str | tzinfo | None) -> tzinfo | None:
@@ -60,6 +61,22 @@ def local_days(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     if zone is not None and zone is not UTC:
         times = pd.DatetimeIndex(times, tz=UTC).tz_convert(zone).tz_localize(None).asi8
     return times // DAY
+
+
+def nanoseconds_in(times: np.dtype) -> int:
+    """Return the length of one step of a datetime64 type."""
+    return _NANOSECONDS[np.datetime_data(times)[0]]
+
+
+def weekday(days: Any) -> Any:
+    """Return 0 for Monday to 6 for Sunday."""
+    return (days - _FIRST_MONDAY) % 7
+
+
+def calendar_years(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
+    """Return each date as its year and the share of that year that has passed."""
+    dates = pd.DatetimeIndex(local_days(times, zone) * DAY)
+    return np.asarray(dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year))
 
 
 def day_starts(days: np.ndarray, zone: tzinfo | None) -> np.ndarray:
@@ -111,6 +128,23 @@ def as_dates(argument: str, dates: Any) -> pd.DatetimeIndex:
     if index.hasnans:
         raise InputError(f"{argument} has a missing date; drop it.")
     return index
+
+
+def span_of(argument: str, given: Any, zone: tzinfo | None, hint: str = "") -> tuple[int, int]:
+    """Return the first and last moment of a date, a period such as "2008", or a time."""
+    try:
+        is_date = isinstance(given, date) and not isinstance(given, datetime)
+        if is_date or (isinstance(given, str) and as_dates(argument, [given]).tz is None):
+            given = pd.Period(str(given))
+        if isinstance(given, pd.Period):
+            first, beyond = on_clock(as_dates(argument, [given, given + 1]), zone)
+            return int(first), int(beyond) - 1
+        time = int(on_clock(as_dates(argument, [given]), zone)[0])
+    except ValueError:
+        raise InputError(
+            f"{argument}={given!r} must be a date such as '2008' or '2008-03-31'.{hint}"
+        ) from None
+    return time, time
 
 
 def as_dated(argument: str, values: pd.Series | Mapping[Any, float]) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import UTC, tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,15 +10,25 @@ import pandas as pd
 from ..errors import InputError
 from ..jit import kernel
 from ..kernel.state import ACTION, DAY, Feed
-from .calendar import day_starts, timestamp
+from .calendar import day_starts, nanoseconds_in, timestamp, weekday
 from .chunk import Chunk, join_chunks
 from .ticks import in_row_order, read_only, widen
 
-_NANOSECONDS = {"s": 10**9, "ms": 10**6, "us": 10**3, "ns": 1}
 _FURTHEST_TIME = 105_000 * DAY  # nanoseconds since 1970 overflow a little beyond this
 _NO_PRICES = read_only(np.empty(0))
 _NO_CODES = read_only(np.empty(0, np.int32))
 _ALWAYS_READ = ("close", "bid", "ask", "dividend", "split")
+NO_FEED = Feed(**dict.fromkeys(Feed._fields, _NO_PRICES))._replace(  # type: ignore[arg-type]
+    times=read_only(np.empty(0, np.int64)),
+    time_unit=1,
+    row_stride=0,
+    asset_stride=0,
+    codes=_NO_CODES,
+    ends_row=np.empty(0, np.bool_),
+    actions=np.empty(0, ACTION),
+    first_day=0,
+    day_starts=np.empty(0, np.int64),
+)
 
 
 def fields_for(fill: str) -> tuple[str, ...]:
@@ -68,7 +79,8 @@ class Prepared:
     def __init__(
         self, chunk: Chunk, symbols: tuple[str, ...], zone: tzinfo | None, fill: str, label: str
     ) -> None:
-        self.symbols, self.zone, self.label = symbols, zone, label
+        self.symbols, self.zone, self.label, self._fill = symbols, zone, label, fill
+        self._cuts: dict[int, tuple[Prepared, Prepared]] = {}
         chunk = chunk.only(fields_for(fill))
         ends_row = np.empty(0, np.bool_)
         if len(symbols) == 1:
@@ -78,7 +90,7 @@ class Prepared:
         self.chunk = chunk
         self._order = "F" if np.isfortran(chunk.close) else "C"
         times = read_only(np.ascontiguousarray(chunk.times).view(np.int64))
-        unit = _NANOSECONDS[np.datetime_data(chunk.times.dtype)[0]]
+        unit = nanoseconds_in(chunk.times.dtype)
         self.first_time, self.last_time = int(times[0]) * unit, int(times[-1]) * unit
         if not -_FURTHEST_TIME < self.first_time <= self.last_time < _FURTHEST_TIME:
             raise self.bad_time()
@@ -97,6 +109,34 @@ class Prepared:
             *(times, unit, *strides, codes, ends_row, close, opens, lows, highs, bids, asks),
             *(self._actions(), first_day, starts),
         )
+
+    def cut_at(self, time: int) -> tuple["Prepared | None", "Prepared | None"]:
+        """Return the rows before `time` and the rest; None where there are none."""
+        if not self.first_time < time <= self.last_time:
+            return (None, self) if time <= self.first_time else (self, None)
+        if time not in self._cuts:
+            tick = int(self.feed.times.searchsorted(-(-time // self.feed.time_unit)))
+            earlier, later = (
+                Prepared(self.chunk.take(rows), self.symbols, self.zone, self._fill, self.label)
+                for rows in (slice(tick), slice(tick, None))
+            )
+            self._cuts[time] = earlier, later
+        return self._cuts[time]
+
+    @cached_property
+    def dates(self) -> np.ndarray:
+        """A row for each date that has prices: the day, and its first and last time."""
+        times, unit = self.feed.times, self.feed.time_unit
+        days = np.arange(self.feed.first_day, self.last_time // DAY + 3)
+        edges = times.searchsorted(-(-day_starts(days, self.zone) // unit))
+        kept = np.flatnonzero(np.diff(edges) > 0)
+        firsts, lasts = times[edges[kept]] * unit, times[edges[kept + 1] - 1] * unit
+        return np.column_stack([days[kept], firsts, lasts])
+
+    @cached_property
+    def weekdays(self) -> int:
+        """The days of the week that have prices, as bits from Monday on."""
+        return int(np.bitwise_or.reduce(1 << weekday(self.dates[:, 0])))
 
     def flat(self, values: np.ndarray | None) -> np.ndarray:
         """Return a field in the feed's memory order, as a view where possible."""

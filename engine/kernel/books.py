@@ -1,28 +1,27 @@
-"""The clock, prices, interest and corporate actions: all that changes the books but trading."""
+"""Keeps the books: the clock, the marks, interest, and an entry for each trade."""
 
 import numpy as np
 
-from .state import (
-    DAY,
-    HOLDINGS_ALWAYS,
-    HOLDINGS_DAILY,
-    Log,
-    Record,
-    inlined,
-    part,
-)
+from .pricing import fill_price, held, trade_cost
+from .state import DAY, HOLDINGS_ALWAYS, HOLDINGS_DAILY, Log, Record, inlined, part
 
 
 @inlined
 def revalue(books: Record, assets: np.ndarray) -> None:
     """Value the portfolio and its gross exposure at the current marks."""
-    held = gross = 0.0
+    net = gross = 0.0
     for index in range(len(assets)):
-        position = assets[index].units * assets[index].price
-        held += position
+        position = held(assets[index])
+        net += position
         gross += abs(position)
-    books.value = books.cash + held
+    books.value = books.cash + net
     books.gross = gross
+
+
+@inlined
+def priced_today(books: Record, asset: Record) -> bool:
+    """Tell whether an asset has a price from the current date."""
+    return asset.priced_date == books.dates
 
 
 @inlined
@@ -76,18 +75,21 @@ def log_equity(
     slot = cursor.holdings
     if not books.recorded and log_value(books, rules, cursor, log, notable):
         for index in range(len(assets)):
-            log.holdings[slot, index] = assets[index].units * assets[index].price
+            log.holdings[slot, index] = held(assets[index])
 
 
 @inlined
 def note_priced(books: Record, asset: Record) -> None:
-    """Remember that an asset has a price on the current row, and any dates it missed."""
+    """Remember that an asset is about to get a price on this row, and any dates it missed."""
+    if asset.price == 0 and asset.by_weight:
+        asset.awaited_until = books.time
     missed = books.dates - asset.priced_date - 1
-    if missed > 0 and asset.priced_row >= 0:
+    if missed > 0 and asset.price > 0:
         if asset.missed_dates == 0:
             asset.first_missed_after = asset.priced_day
         asset.missed_dates += missed
-    asset.priced_row, asset.priced_date, asset.priced_day = books.row, books.dates, books.day
+    asset.priced_row, asset.priced_time = books.row, books.time
+    asset.priced_date, asset.priced_day = books.dates, books.day
 
 
 @inlined
@@ -118,24 +120,54 @@ def accrue_interest(
         for index in range(len(assets)):
             asset = assets[index]
             if asset.units < 0:
-                short_fees -= asset.units * asset.price * asset.short_fee * days / rules.year_days
+                short_fees -= held(asset) * asset.short_fee * days / rules.year_days
         books.short_fees += short_fees
     return interest - short_fees
 
 
+@inlined
+def move_units(
+    books: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    index: int,
+    position: float,
+    price: float,
+    reason: int,
+) -> Record:
+    """Exchange units for cash at `price`, free of costs, and return the entry in the log."""
+    asset, entry = assets[index], trades[cursor.trades]
+    cursor.trades += 1
+    entry.row, entry.time, entry.asset, entry.reason = books.row, books.time, index, reason
+    entry.units, entry.price, entry.position = position - asset.units, price, position
+    entry.fee = entry.slippage = 0.0
+    books.cash -= entry.units * price
+    asset.units = position
+    books.eventful = books.has_held = 1
+    return entry
+
+
 @part
-def apply_action(books: Record, asset: Record, action: Record) -> None:
-    """Apply a split, then a dividend. The last price is restated, so the value does not move."""
-    asset.units *= action.split
-    payment = asset.units * action.dividend
-    books.cash += payment
-    books.dividends += payment
-    asset.dividend_cash += payment
-    restated = asset.price / action.split
-    if restated > action.dividend:
-        restated -= action.dividend
-    if restated > 0:
-        asset.watch_scale *= asset.price / restated
-    asset.price = restated
-    asset.bid_gap /= action.split
-    asset.ask_gap /= action.split
+def book_trade(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    index: int,
+    position: float,
+    reason: int,
+) -> float:
+    """Trade one asset to `position` at the market, and return what that cost."""
+    asset = assets[index]
+    units = position - asset.units
+    fee, spread, slippage, _ = trade_cost(rules, asset, units)
+    price = fill_price(rules, asset, units > 0)
+    entry = move_units(books, assets, cursor, trades, index, position, price, reason)
+    entry.fee, entry.slippage = fee, spread + slippage
+    books.cash -= fee
+    books.fees += fee
+    books.spread += spread
+    books.slippage += slippage
+    return fee + spread + slippage

@@ -2,31 +2,33 @@
 
 import numpy as np
 
-from .books import revalue
+from .books import priced_today, revalue
+from .orders import on_its_way
+from .pricing import held
+from .sizing import aim_at, value_after_costs
 from .state import (
     BAND,
     BOUNDARY,
+    FOR_PRICE,
+    HEED_BAND,
+    HEED_BOUNDARY,
+    HEED_MARGIN,
+    HEED_WATCH,
     MARGIN,
     NOTHING,
     ROUNDING,
     RUIN,
     SIGNAL,
+    WATCH_LOGS,
     Record,
     inlined,
-    is_fresh,
     part,
 )
-from .trading import FRESH, plan
-
-WATCH_LEVELS, WATCH_LOGS = 1, 2  # books.watching
 
 
 @inlined
 def cost_ceiling(books: Record, rules: Record, asset_count: int) -> tuple[float, float]:
-    """Bound the cost of rebalancing: a rate on the distance from the targets, and a fixed sum.
-
-    The rate is doubled to cover purchases cut back for want of cash.
-    """
+    """Bound the cost of rebalancing: a rate on the distance from the targets, and a fixed sum."""
     rate = 2 * books.worst_cost_rate
     feedback = 1 / max(1 - rate * books.target_gross, ROUNDING)
     fixed = 2 * asset_count * (rules.fixed_fee + rules.minimum_fee)
@@ -39,6 +41,16 @@ def below_margin(books: Record, rules: Record) -> bool:
     return books.value < rules.maintenance_margin * books.gross
 
 
+@part
+def value_net_of_rebalancing(books: Record, rules: Record, assets: np.ndarray) -> float:
+    """Return the value after taking every asset that has a price today to its target."""
+    for index in range(len(assets)):
+        asset = assets[index]
+        aim_at(books, rules, asset, asset.target, rules.minimum_trade)
+        asset.sized &= priced_today(books, asset)
+    return value_after_costs(books, rules, assets)
+
+
 @inlined
 def _boundary_side(books: Record, rules: Record, assets: np.ndarray, slack: float) -> int:
     upper = books.reference * rules.up_ratio * (1 - slack)
@@ -47,30 +59,35 @@ def _boundary_side(books: Record, rules: Record, assets: np.ndarray, slack: floa
     most_cost = rate * (books.target_gross * books.value + books.gross) + fixed
     if books.value < upper and books.value - most_cost > lower:
         return 0
-    net = plan(books, rules, assets, FRESH, 1.0, 0.0)
+    net = value_net_of_rebalancing(books, rules, assets)
     return 1 if net >= upper else -1 if net <= lower else 0
 
 
 @inlined
-def _asset_outside_band(books: Record, assets: np.ndarray) -> int:
-    """Return the tradable asset that is furthest outside its band, or -1."""
-    value = books.value
+def asset_outside_band(books: Record, rules: Record, assets: np.ndarray) -> int:
+    """Return the asset that is furthest outside its band, with no order to mend that; or -1."""
+    value, only_on_dates = books.value, not rules.heeds & HEED_BAND
     furthest, most_excess = -1, ROUNDING * value
     for index in range(len(assets)):
         asset = assets[index]
-        excess = abs(asset.units * asset.price - asset.target * value) - asset.band * value
-        if excess > most_excess and is_fresh(books, asset):
-            furthest, most_excess = index, excess
+        drift = held(asset) + on_its_way(asset) - asset.target * value
+        excess = abs(drift) - asset.band * value
+        if excess > most_excess:
+            is_seen = asset.price > 0 if only_on_dates else priced_today(books, asset)
+            is_ordered = asset.by_weight and (asset.waits == FOR_PRICE or drift < 0)
+            if is_seen and not is_ordered:
+                furthest, most_excess = index, excess
     return furthest
 
 
 @part
-def _watch_side(books: Record, assets: np.ndarray) -> int:
+def watch_side(books: Record, assets: np.ndarray) -> int:
+    """Return the side on which the strategy's watch has left its corridor, or 0."""
     level = 0.0
     for index in range(len(assets)):
         asset = assets[index]
         if asset.watch_weight != 0:
-            if not is_fresh(books, asset):
+            if not priced_today(books, asset):
                 return 0
             price = asset.price * asset.watch_scale
             level += asset.watch_weight * (np.log(price) if books.watching == WATCH_LOGS else price)
@@ -79,19 +96,19 @@ def _watch_side(books: Record, assets: np.ndarray) -> int:
 
 @inlined
 def price_trigger(
-    books: Record, rules: Record, assets: np.ndarray, slack: float
+    books: Record, rules: Record, assets: np.ndarray, heeds: int, slack: float
 ) -> tuple[int, int, int]:
-    """Return the rule that the marks set off, its side (0 if it has none) and its asset (or -1)."""
-    if rules.has_boundary:
+    """Return the heeded rule that the marks set off, its side (or 0) and its asset (or -1)."""
+    if heeds & HEED_BOUNDARY:
         side = _boundary_side(books, rules, assets, slack)
         if side != 0:
             return BOUNDARY, side, -1
-    if rules.has_band:
-        index = _asset_outside_band(books, assets)
+    if heeds & HEED_BAND:
+        index = asset_outside_band(books, rules, assets)
         if index >= 0:
             return BAND, 0, index
-    if books.watching:
-        side = _watch_side(books, assets)
+    if heeds & HEED_WATCH and books.watching:
+        side = watch_side(books, assets)
         if side != 0:
             return SIGNAL, side, -1
     return NOTHING, 0, -1
@@ -102,8 +119,8 @@ def trigger_along(
     books: Record,
     rules: Record,
     assets: np.ndarray,
+    heeds: int,
     cash: float,
-    accruing: float,
     fraction: float,
     slack: float,
 ) -> tuple[int, int, int]:
@@ -112,13 +129,13 @@ def trigger_along(
         asset = assets[index]
         move = asset.path_to - asset.path_from
         asset.price = asset.path_to if fraction == 1 else asset.path_from + fraction * move
-    books.cash = cash + fraction * accruing
+    books.cash = cash
     revalue(books, assets)
     if books.value <= 0:
         return RUIN, -1, -1
-    if below_margin(books, rules):
+    if heeds & HEED_MARGIN and below_margin(books, rules):
         return MARGIN, -1, -1
-    return price_trigger(books, rules, assets, slack)
+    return price_trigger(books, rules, assets, heeds, slack)
 
 
 @part
@@ -131,16 +148,26 @@ def follow_path(
     """
     for index in range(len(assets)):
         assets[index].path_from = assets[index].price
-    cash, accruing = books.cash, cursor.accruing
+    heeds, cash, accruing = cursor.heeds, books.cash, cursor.accruing
     quiet, crossed = 0.0, 1.0
-    found = trigger_along(books, rules, assets, cash, accruing, crossed, ROUNDING)
+    found = trigger_along(books, rules, assets, heeds, cash + accruing, crossed, ROUNDING)
     if found[0] != NOTHING and not jumps:
         for _ in range(56):
             middle = (quiet + crossed) / 2
-            if trigger_along(books, rules, assets, cash, accruing, middle, 0.0)[0] == NOTHING:
+            cash_there = cash + middle * accruing
+            if trigger_along(books, rules, assets, heeds, cash_there, middle, 0.0)[0] == NOTHING:
                 quiet = middle
             else:
                 crossed = middle
-        found = trigger_along(books, rules, assets, cash, accruing, crossed, ROUNDING)
+        cash_there = cash + crossed * accruing
+        found = trigger_along(books, rules, assets, heeds, cash_there, crossed, ROUNDING)
     cursor.accruing = accruing * (1 - crossed)
     return found
+
+
+@inlined
+def is_set_off(books: Record, rules: Record, assets: np.ndarray, heeds: int) -> bool:
+    """Tell whether the present marks set off anything that is heeded."""
+    for index in range(len(assets)):
+        assets[index].path_to = assets[index].price
+    return trigger_along(books, rules, assets, heeds, books.cash, 1.0, ROUNDING)[0] != NOTHING

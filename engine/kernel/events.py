@@ -1,38 +1,39 @@
-"""What happens at an event: a rebalance, a margin call, ruin, or money moving in or out."""
+"""Rebalances, margin calls and ruin, and the crossings that record them."""
 
 import numpy as np
 
-from .books import revalue
+from .detection import value_net_of_rebalancing
+from .executor import cut_positions, fill_orders
+from .orders import is_tradable, order_targets, rest, stop_short_of_targets
 from .state import (
-    AWAITS_PRICE,
     BAND,
-    BOUNDARY,
     CALENDAR,
-    CATCH_UP,
-    DEPLETED,
-    FILL_NEXT,
-    FLOW,
     MARGIN,
     NO,
+    NO_EVENT,
     ONE,
+    PLACED,
     ROUNDING,
     RUIN,
     RUINED,
     START,
     TIMER,
+    TRIED,
     Log,
     Record,
-    is_fresh,
+    inlined,
     part,
+    pasted,
 )
-from .trading import EVERY_ASSET, FRESH, OWED, PRICED_NOW, plan, trade_to, update_owed
+
+Cause = tuple[int, int, int]  # a trigger, its side (0 if it has none) and its asset (or -1)
 
 
-@part
-def _restart(books: Record) -> None:
+@inlined
+def restart(books: Record) -> None:
+    """Measure boundaries from the present value."""
     books.reference = books.value
     books.restart_level = books.value / books.flow_scale
-    books.restart_row, books.restart_time = books.row, books.time
     books.eventful = 1
 
 
@@ -43,7 +44,7 @@ def _log_crossing(
     assets: np.ndarray,
     cursor: Record,
     crossings: np.ndarray,
-    cause: tuple[int, int, int],
+    cause: Cause,
     observed: float,
 ) -> None:
     """End the spell. Levels leave out deposits and withdrawals, so they chain across them."""
@@ -61,121 +62,128 @@ def _log_crossing(
     entry.upper = books.restart_level * rules.up_ratio if rules.has_boundary else np.nan
     books.ups += entry.direction > 0
     books.downs += entry.direction < 0
-    _restart(books)
+    restart(books)
+    books.restart_row, books.restart_time = books.row, books.time
     entry.level_after = books.restart_level
 
 
 @part
-def note_event(
-    books: Record, rules: Record, assets: np.ndarray, cause: tuple[int, int, int]
+def note_cause(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, cause: Cause
 ) -> None:
-    """Remember what fired until it is acted on, which may be a decision or a row later."""
-    books.event_trigger, books.event_direction, books.event_asset = cause
-    books.event_observed = books.value / books.flow_scale
-    books.hold = 0
-    if books.event_direction == 0:
-        net = plan(books, rules, assets, FRESH, 1.0, 0.0)
-        books.event_direction = 1 if net >= books.reference * (1 - ROUNDING) else -1
+    """Remember what fired until it is acted on, which may be after asking the strategy."""
+    cursor.trigger, cursor.direction, cursor.asset = cause
+    cursor.observed = books.value / books.flow_scale
+    cursor.hold = cursor.if_band = cursor.if_changed = 0
+    cursor.in_part = cursor.trigger == BAND and rules.band_kept > 0
+    if cursor.direction == 0:
+        net = value_net_of_rebalancing(books, rules, assets)
+        cursor.direction = 1 if net >= books.reference * (1 - ROUNDING) else -1
+
+
+@inlined
+def _counts_without_trading(books: Record, trigger: int) -> bool:
+    return trigger not in (BAND, TIMER) and (trigger != CALENDAR or books.gross != 0)
+
+
+@inlined
+def record_hold(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> None:
+    """Record what fired, though the strategy chose not to trade."""
+    if cursor.trigger == START:
+        restart(books)
+    elif _counts_without_trading(books, cursor.trigger):
+        cause = (cursor.trigger, cursor.direction, cursor.asset)
+        _log_crossing(books, rules, assets, cursor, log.crossings, cause, cursor.observed)
+
+
+@inlined
+def place_rebalance(books: Record, assets: np.ndarray, cursor: Record, earliest_row: int) -> None:
+    """Order the targets for what fired."""
+    order_targets(books, assets, cursor.trigger, earliest_row)
+    books.event_stage, books.event_in_part = PLACED, cursor.in_part
+    books.event_trigger, books.event_direction = cursor.trigger, cursor.direction
+    books.event_asset, books.event_observed = cursor.asset, cursor.observed
+
+
+@inlined
+def _forget_event(books: Record) -> None:
+    books.event_stage, books.event_observed = NO_EVENT, 0.0
+    books.event_trigger = books.event_direction = books.event_asset = books.event_in_part = 0
 
 
 @part
-def _share_of_drift_kept(books: Record, assets: np.ndarray) -> float:
-    """Return how much of every weight's drift can stay with all of them inside their bands."""
-    kept = 1.0
-    for index in range(len(assets)):
-        asset = assets[index]
-        drift = abs(asset.units * asset.price / books.value - asset.target)
-        if is_fresh(books, asset) and drift > asset.band:
-            kept = min(kept, asset.band / drift)
-    return kept
+def record_fill(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, crossings: np.ndarray
+) -> None:
+    """After a fill, record the rebalance that it began."""
+    trigger = books.event_trigger
+    if books.event_stage != TRIED:
+        return
+    if trigger == START:
+        restart(books)
+    elif cursor.rebalanced or _counts_without_trading(books, trigger):
+        cause = (trigger, books.event_direction, books.event_asset)
+        _log_crossing(books, rules, assets, cursor, crossings, cause, books.event_observed)
+    else:
+        for index in range(len(assets)):
+            if assets[index].by_weight:
+                return
+    _forget_event(books)
 
 
-@part
-def settle_event(
+@inlined
+def take_first_chance(books: Record, rules: Record, assets: np.ndarray) -> None:
+    """Ready a placed rebalance for its first fill, at the marks that will be traded."""
+    if books.event_in_part:
+        stop_short_of_targets(books, rules, assets)
+    books.event_stage, books.dividends_due = TRIED, 0.0
+
+
+@pasted
+def fill_and_record(
     books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log
 ) -> None:
-    """Rebalance for the noted event, and record the crossing."""
-    trigger = books.event_trigger
-    scope = PRICED_NOW if books.pending else FRESH
-    books.pending = 0
-    traded = False
-    if not books.hold:
-        to_edge = trigger == BAND and rules.band_to_edge
-        kept = _share_of_drift_kept(books, assets) if to_edge else 0.0
-        traded = trade_to(
-            books, rules, assets, cursor, log.trades, scope, 1 - kept, kept / books.value, trigger
-        )
-        # A boundary or band fires again if a stale asset matters; a date or a decision does not.
-        fires_again = trigger in (BOUNDARY, BAND) and not rules.asks_python
-        update_owed(books, rules, assets, scope, rules.fill == FILL_NEXT or not fires_again)
-    books.hold = 0
-    is_idle = trigger in (BAND, TIMER) or (trigger == CALENDAR and books.gross == 0)
-    if trigger == START:
-        _restart(books)
-    elif traded or not is_idle:
-        cause = (trigger, books.event_direction, books.event_asset)
-        _log_crossing(books, rules, assets, cursor, log.crossings, cause, books.event_observed)
-    books.event_trigger = books.event_direction = books.event_asset = 0
-    books.event_observed = 0.0
+    """Fill the orders that can be, and record any crossing that this makes."""
+    fill_orders(books, rules, assets, cursor, log.trades, NO, 0.0)
+    record_fill(books, rules, assets, cursor, log.crossings)
 
 
 @part
-def catch_up(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, trades: np.ndarray
+def wind_up(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    reason: int,
 ) -> None:
-    """Trade the assets that had no price when their turn came. It finishes an earlier event."""
-    before = books.value
-    trade_to(books, rules, assets, cursor, trades, OWED, 1.0, 0.0, CATCH_UP)
-    update_owed(books, rules, assets, OWED, NO)
-    books.reference *= books.value / before
+    """Sell everything at the marks, and drop all that was still to be done."""
+    books.cash += cursor.accruing
+    cursor.accruing = 0.0
+    for index in range(len(assets)):
+        rest(assets[index], 0.0)
+        assets[index].filling = 1
+    cut_positions(books, rules, assets, cursor, trades, 0.0, reason)
+    _forget_event(books)
+    books.due = books.waiting = books.watching = books.owed_trigger = 0
+    books.flow_due = books.flow_share = books.dividends_due = 0.0
 
 
 @part
-def force_sale(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, trigger: int
-) -> None:
-    """Sell everything at ruin; at a margin call, cut all positions back to the targets' gross."""
-    observed = books.value / books.flow_scale
-    books.cash += cursor.accruing if trigger == RUIN else 0.0
-    scope, weight_per_value = EVERY_ASSET, 0.0
-    if trigger == MARGIN:
-        scope, weight_per_value = FRESH, books.target_gross / books.gross
-    traded = trade_to(
-        books, rules, assets, cursor, log.trades, scope, 0.0, weight_per_value, trigger
-    )
+def force_sale(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> None:
+    """Sell everything at ruin; at a margin call, cut positions back to the targets' gross."""
+    value, trigger = books.value, RUIN if books.value <= 0 else MARGIN
     if trigger == RUIN:
-        books.status, books.pending, books.due, cursor.accruing = RUINED, 0, 0, 0.0
-    elif traded:
-        books.margin_calls += 1
+        wind_up(books, rules, assets, cursor, log.trades, RUIN)
+        books.status = RUINED
     else:
-        return
-    _log_crossing(books, rules, assets, cursor, log.crossings, (trigger, -ONE, -ONE), observed)
-
-
-@part
-def move_money(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, amount: float
-) -> None:
-    """Deposit or withdraw in proportion to the holdings, so that no weight or boundary moves."""
-    depletes = books.value + amount <= 0
-    if depletes:
-        force_sale(books, rules, assets, cursor, log, RUIN)
-        if books.value <= 0:
-            return
-        books.status, amount = DEPLETED, -books.value
-    before = books.value
-    entry = log.flows[cursor.flows]
-    entry.row, entry.time, entry.amount, entry.value_before = books.row, books.time, amount, before
-    cursor.flows += 1
-    books.eventful = 1
-    books.cash += amount
-    books.flows += amount
-    revalue(books, assets)
-    if not depletes:
-        books.flow_scale *= 1 + amount / before
-        books.reference *= 1 + amount / before
-        trade_to(books, rules, assets, cursor, log.trades, FRESH, 0.0, 1 / before, FLOW)
         for index in range(len(assets)):
-            asset = assets[index]
-            if asset.units != 0 and not is_fresh(books, asset):
-                asset.owed = AWAITS_PRICE
+            assets[index].filling = is_tradable(books, rules, assets[index])
+        weight_per_value = books.target_gross / books.gross
+        traded = cut_positions(books, rules, assets, cursor, log.trades, weight_per_value, MARGIN)
+        if traded == 0:
+            return
+        books.turnover += traded / value
+        books.margin_calls += 1
+    cause = (trigger, -ONE, -ONE)
+    _log_crossing(books, rules, assets, cursor, log.crossings, cause, value / books.flow_scale)

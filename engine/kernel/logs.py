@@ -23,6 +23,9 @@ def new_log(asset_count: int, rows: int, holdings: int, events: int) -> Log:
     )
 
 
+EMPTY_LOG = Log(*(entries[:0] for entries in new_log(0, 0, 0, 0)))
+
+
 def take_written(log: Log, cursor: np.ndarray) -> Log:
     """Return the filled part of each array, and reset the cursor's counts."""
     counts = cursor[list(dict.fromkeys(_COUNTERS))]
@@ -35,6 +38,7 @@ def take_written(log: Log, cursor: np.ndarray) -> Log:
 
 def join_logs(logs: Sequence[Log]) -> Log:
     """Join consecutive logs of one run."""
+    logs = [log for log in logs if log is not EMPTY_LOG]
     if len(logs) == 1:
         return logs[0]
     return Log(*(_join(parts) for parts in zip(*logs, strict=True)))

@@ -6,19 +6,26 @@ row to the accounting. Its bounds err toward stopping, so they never change a re
 
 import numpy as np
 
-from .books import log_equity, log_value, note_priced, note_quote, revalue, set_clock
+from .books import log_equity, log_value, note_priced, note_quote, priced_today, revalue, set_clock
 from .detection import cost_ceiling
+from .orders import on_its_way
+from .pricing import held, position_value
 from .state import (
-    AWAITS_PRICE,
+    HEED_BAND,
+    HEED_BOUNDARY,
+    NEVER,
     NO,
     ONE,
+    PLACED,
+    RESTS,
     RUNNING,
     Feed,
     Log,
     Record,
+    Schedule,
     inlined,
-    is_fresh,
     part,
+    pasted,
 )
 
 _BLOCK = 32
@@ -52,14 +59,14 @@ def _price_corridor(books: Record, rules: Record, asset: Record) -> tuple[float,
     units, target = asset.units, asset.target
     cash, caution = books.cash, _CAUTION * (abs(books.cash) + books.reference)
     corridor = _narrow(corridor, cash - caution, units - rules.maintenance_margin * abs(units))
-    if rules.has_boundary:
+    if rules.heeds & HEED_BOUNDARY:
         corridor = _narrow(corridor, books.reference * rules.up_ratio - cash - caution, -units)
         rate, fixed = cost_ceiling(books, rules, ONE)
         spare = cash - fixed - books.reference * rules.down_ratio - caution
         for signed_rate in (rate, -rate):
             constant = spare - signed_rate * target * cash
             corridor = _narrow(corridor, constant, units * (1 - signed_rate * (target - 1)))
-    if rules.has_band and asset.band < np.inf:
+    if rules.heeds & HEED_BAND and asset.band < np.inf:
         most, least = target + asset.band, target - asset.band
         corridor = _narrow(corridor, most * cash - caution, (most - 1) * units)
         corridor = _narrow(corridor, -least * cash - caution, (1 - least) * units)
@@ -91,7 +98,8 @@ def _mark_last_row(books: Record, assets: np.ndarray, feed: Feed, first: int, la
     for index in range(len(assets)):
         asset, column = assets[index], index * feed.asset_stride
         asset.price = feed.close[column + last * feed.row_stride]
-        asset.priced_row, asset.priced_date, asset.priced_day = books.row, books.dates, books.day
+        asset.priced_row, asset.priced_time = books.row, books.time
+        asset.priced_date, asset.priced_day = books.dates, books.day
         for tick in range(last, first - 1 if len(feed.bid) else last, -1):
             cell = column + tick * feed.row_stride
             if not np.isnan(feed.bid[cell] + feed.ask[cell]):
@@ -101,7 +109,7 @@ def _mark_last_row(books: Record, assets: np.ndarray, feed: Feed, first: int, la
 
 
 @part
-def skip_one_asset(
+def _skip_one_asset(
     books: Record,
     rules: Record,
     assets: np.ndarray,
@@ -154,7 +162,7 @@ def skip_one_asset(
 
 
 @part
-def skip_full_rows(
+def _skip_full_rows(
     books: Record,
     rules: Record,
     assets: np.ndarray,
@@ -171,7 +179,7 @@ def skip_full_rows(
     times, unit, first = feed.times, feed.time_unit, cursor.tick
     rate, fixed = cost_ceiling(books, rules, len(assets))
     floor, ceiling = -np.inf, np.inf
-    if rules.has_boundary:
+    if rules.heeds & HEED_BOUNDARY:
         floor = books.reference * rules.down_ratio * (1 + _CAUTION) + fixed
         ceiling = books.reference * rules.up_ratio * (1 - _CAUTION)
     last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
@@ -183,19 +191,19 @@ def skip_full_rows(
         if time >= books.record_end:
             log_equity(books, rules, assets, cursor, log, time >= books.day_end)
         positions, cell = log.holdings[cursor.holdings], np.uintp(tick * feed.row_stride)
-        held = gross = 0.0
+        net = gross = 0.0
         quiet = True
         for index in range(len(assets)):
             price = feed.close[cell]
             cell += np.uintp(feed.asset_stride)
-            position = positions[index] = assets[index].units * price
-            held += position
+            position = positions[index] = position_value(assets[index], price)
+            net += position
             gross += abs(position)
             quiet &= price > 0  # an infinite price shows in the value
-        value = books.cash + held
+        value = books.cash + net
         quiet &= (value < ceiling) & (value > rules.maintenance_margin * gross)
         quiet &= value - rate * (books.target_gross * value + gross) > floor
-        for index in range(len(assets) if rules.has_band else 0):
+        for index in range(len(assets) if rules.heeds & HEED_BAND else 0):
             asset = assets[index]
             quiet &= abs(positions[index] - asset.target * value) <= asset.band * value
         if not quiet:
@@ -223,7 +231,7 @@ def _keep_in_band(
 
 
 @part
-def skip_ticks(
+def _skip_ticks(
     books: Record,
     rules: Record,
     assets: np.ndarray,
@@ -241,18 +249,18 @@ def skip_ticks(
     times, codes, close, unit = feed.times, feed.codes, feed.close, feed.time_unit
     caution = _CAUTION * (abs(books.reference) + books.gross)
     values = (caution, np.inf) if books.status == RUNNING else (-np.inf, np.inf)
-    has_band = rules.has_band and books.status == RUNNING
+    has_band = rules.heeds & HEED_BAND != 0 and books.status == RUNNING
     distance = 0.0
     for index in range(len(assets)):
         asset = assets[index]
-        position = asset.units * asset.price
+        position = held(asset)
         distance += abs(asset.target * books.value - position)
-        if has_band and is_fresh(books, asset):
-            values = _keep_in_band(values, asset, position)
+        if has_band and priced_today(books, asset):
+            values = _keep_in_band(values, asset, position + on_its_way(asset))
     margin_floor, floor, floor_per_move = -np.inf, -np.inf, 0.0
     if rules.maintenance_margin > 0 and books.status == RUNNING:
         margin_floor = rules.maintenance_margin * books.gross + caution
-    if rules.has_boundary and books.status == RUNNING:
+    if rules.heeds & HEED_BOUNDARY and books.status == RUNNING:
         rate, fixed = cost_ceiling(books, rules, len(assets))
         values = (values[0], min(values[1], books.reference * rules.up_ratio - caution))
         floor = books.reference * rules.down_ratio + rate * distance + fixed + caution
@@ -270,9 +278,9 @@ def skip_ticks(
             change = asset.units * (price - asset.price)
             value += change
             moved += abs(change)
-            quiet &= (price > 0) & (asset.owed != AWAITS_PRICE)  # infinity shows in the value
+            quiet &= (price > 0) & (asset.waits == RESTS)  # infinity shows in the value
             if has_band:
-                values = _keep_in_band(values, asset, asset.units * price)
+                values = _keep_in_band(values, asset, position_value(asset, price))
             row_end += _STEP
             if feed.ends_row[row_end - _STEP]:
                 break
@@ -292,10 +300,9 @@ def skip_ticks(
         books.row, books.time, books.recorded = row, time * unit, 0
         while True:
             asset = assets[np.uintp(codes[tick])]
-            asset.price = close[tick]
-            if asset.priced_date != books.dates:
+            if not priced_today(books, asset):
                 note_priced(books, asset)
-            asset.priced_row = row
+            asset.price, asset.priced_row, asset.priced_time = close[tick], row, time * unit
             if len(feed.bid):
                 note_quote(asset, close[tick], feed.bid[tick], feed.ask[tick])
             tick += _STEP
@@ -303,3 +310,57 @@ def skip_ticks(
                 break
     cursor.tick = tick
     revalue(books, assets)
+
+
+@inlined
+def _last_tick_until(feed: Feed, first: int, time: int) -> int:
+    """Return the last tick at or before `time`, looking from `first` on."""
+    last, beyond, stamp = first - 1, len(feed.times), time // feed.time_unit
+    while beyond - last > 1:
+        middle = (last + beyond) // 2
+        last, beyond = (middle, beyond) if feed.times[middle] <= stamp else (last, middle)
+    return last
+
+
+@pasted
+def skip_quiet_rows(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    schedule: Schedule,
+    log: Log,
+) -> None:
+    """Scan ahead, as far as the next thing that the calendar or the data has in store."""
+    is_long = len(feed.codes) > 0
+    if cursor.tick == 0 or not (is_long or (cursor.all_priced and not books.waiting)):
+        return
+    if books.event_stage == PLACED or books.due or books.watching or books.flow_due != 0:
+        return
+    end, deadline = len(feed.times), books.wake_time
+    if rules.looks_ahead:
+        closing = books.day_end - 1 if is_long and rules.write_off_days else NEVER
+        if cursor.end < len(schedule.ends):
+            closing = min(closing, schedule.ends[cursor.end].time)
+        if cursor.label < len(schedule.labels):
+            closing = min(closing, schedule.labels[cursor.label].time)
+        end = _last_tick_until(feed, cursor.tick, closing)
+    if books.wake_row != NEVER:
+        end = min(end, cursor.tick + books.wake_row - books.row - 1)
+    if cursor.action < len(feed.actions):
+        end = min(end, feed.actions[cursor.action].tick)
+    if cursor.due < len(schedule.dues):
+        deadline = min(deadline, schedule.dues[cursor.due].time)
+    if cursor.flow < len(schedule.flows):
+        deadline = min(deadline, schedule.flows[cursor.flow].time)
+    if is_long or rules.accrues:
+        deadline = min(deadline, books.day_end)
+    if cursor.tick >= end or feed.times[cursor.tick] * feed.time_unit >= deadline:
+        return
+    if is_long:
+        _skip_ticks(books, rules, assets, cursor, feed, log, end, deadline)
+    elif len(assets) == 1:
+        _skip_one_asset(books, rules, assets, cursor, feed, log, end, deadline)
+    elif books.status == RUNNING:
+        _skip_full_rows(books, rules, assets, cursor, feed, log, end, deadline)

@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..account import Account
-from ..inputs.calendar import local_days, timestamp
+from ..inputs.calendar import timestamp
 from ..kernel.state import (
-    CATCH_UP,
     DAY,
+    DELISTING,
     FILL_BOUNDARY,
     FILL_STOP,
     MARGIN,
+    PLACED,
     REASONS,
+    RESTS,
     RUINED,
     RUNNING,
     WRITE_OFF,
@@ -57,6 +59,7 @@ def notes_on(run: Evidence) -> Iterator[str]:
     yield from _idle_start(run) if len(run.log.trades) else _no_trades(run)
     yield from _small_trades(run.log.trades)
     yield from _fills(run.account)
+    yield from _still_to_do(run.account)
     yield from _missing_prices(run)
 
 
@@ -122,11 +125,9 @@ def _widths_within(described: Any) -> Iterator[str]:
 
 
 def _no_trades(run: Evidence) -> Iterator[str]:
-    books, assets = run.account.books[0], run.account.assets
+    assets = run.account.assets
     if assets["units"].any():
         why = "no rule moved the holdings. If one should have, narrow it or add a calendar rule"
-    elif books["value"] == 0:
-        why = "there was never any money. Give capital, or flows within the dates of the prices"
     elif not assets["target"].any():
         why = (
             "the strategy asked only for cash. If it should not have, shorten its warm-up or "
@@ -141,43 +142,31 @@ def _no_trades(run: Evidence) -> Iterator[str]:
 
 def _idle_start(run: Evidence) -> Iterator[str]:
     """Mention money that lay in cash at first, waiting for a listing or for the strategy."""
-    trades, life = run.log.trades, run.life
+    life, first_trade = run.life, run.log.trades["time"][0]
     length = life.times[-1] - life.start_time
-    firsts = trades[np.sort(np.unique(trades["asset"], return_index=True)[1])]
-    late = firsts[is_long_wait(firsts["time"] - life.start_time, length)]
-    listings = [trade for trade in late if _waited_for_listing(run, trade)]
-    if listings:
-        waits = [f"{run.account.symbols[t['asset']]} until {run.when(t['time'])}" for t in listings]
+    yield from notes_on_listings(run.account, length, run.zone)
+    ordered = run.account.assets["awaited_since"][_awaited(run.account)].min(initial=first_trade)
+    if is_long_wait(ordered - life.start_time, length):
+        yield from _warm_up(run, length)
+
+
+def _awaited(account: Account) -> np.ndarray:
+    return account.assets["awaited_until"] - account.assets["awaited_since"] > _LONGEST_HOLIDAY
+
+
+def notes_on_listings(account: Account, run_length: int, zone: tzinfo | None) -> Iterator[str]:
+    """Mention the assets whose weight lay in cash for long, waiting for their first price."""
+    since, until = account.assets["awaited_since"], account.assets["awaited_until"]
+    late = np.flatnonzero(_awaited(account) & is_long_wait(until - since, run_length))
+    if len(late):
+        waits = [
+            f"{account.symbols[asset]} until {when(timestamp(until[asset], zone))}"
+            for asset in late[until[late].argsort(kind="stable")]
+        ]
         yield (
             f"Cash stood in for {listed(waits)}, for want of a first price, and the figures count "
             'that time. trade_from="ready" leaves it out.'
         )
-    is_explained = bool(listings) and listings[0]["row"] == trades["row"][0]
-    if len(late) == len(firsts) and not is_explained:
-        yield from _warm_up(run, length)
-
-
-def _waited_for_listing(run: Evidence, trade: np.void) -> bool:
-    """Tell whether an asset's first trade came at its first price, and was wanted before."""
-    trades, rules = run.log.trades, run.account.rules[0]
-    asset, day = run.account.assets[trade["asset"]], local_days(np.array([trade["time"]]), run.zone)
-    was_priced_before = asset["missed_dates"] and asset["first_missed_after"] < day[0]
-    was_held_before = trade["position"] != trade["units"]
-    if was_priced_before or was_held_before or day[0] == run.life.days[0]:
-        return False
-    is_catch_up = trade["reason"] == CATCH_UP
-    if not rules["asks_python"]:
-        # A listing can fall on a rebalance, but so can the first order that is large enough.
-        return bool(is_catch_up or not (asset["lot"] or rules["minimum_trade"]))
-    if not is_catch_up:
-        return False
-    if run.life.is_intraday:  # an order also waits overnight for its market to open
-        times = run.log.crossings["time"]
-        decided = times[times < trade["time"]].max(initial=run.life.start_time)
-        return bool(trade["time"] - decided > _LONGEST_HOLIDAY)
-    alongside = trades[(trades["row"] == trade["row"]) & (trades["reason"] == CATCH_UP)]
-    waited_for_sale = (np.abs(alongside["position"]) < np.abs(alongside["units"])).any()
-    return not waited_for_sale
 
 
 def _warm_up(run: Evidence, length: int) -> Iterator[str]:
@@ -218,16 +207,38 @@ def _fills(account: Account) -> Iterator[str]:
         yield "fill='boundary' trades exactly at each boundary, which ignores gap risk."
     if fill == FILL_STOP and len(account.symbols) > 1:
         yield "With several assets, fill='stop' follows a line between rows and ignores gap risk."
-    if books["pending"]:
-        yield f"A {REASONS[books['event_trigger']]} rebalance is waiting for the next row."
+    if books["two_sided_bars"] > _MANY_OF_THE_TRADES * (books["ups"] + books["downs"]):
+        yield (
+            f"{books['two_sided_bars']:,} bar(s) reached both boundaries, and the low was taken to "
+            "come first. A strategy can profit from that guess; use finer bars or fill='next'."
+        )
+
+
+def _still_to_do(account: Account) -> Iterator[str]:
+    books, assets = account.books[0], account.assets
+    if books["event_stage"] == PLACED:
+        kind = REASONS[books["event_trigger"]]
+        yield f"A {kind} rebalance is waiting for the next row."
+    elif len(waiting := np.flatnonzero((assets["waits"] != RESTS) & (assets["price"] > 0))):
+        names = listed([account.symbols[asset] for asset in waiting])
+        yield f"Orders are still waiting, for a price or for a sale to pay for them: {names}."
+    if books["flow_due"] < 0:
+        yield (
+            f"{-books['flow_due']:,.2f} of the withdrawals is unpaid, as what is left has no price "
+            'to be sold at. If its prices have ended, give delisting="cash" or write_off_after.'
+        )
 
 
 def _missing_prices(run: Evidence) -> Iterator[str]:
     account, trades = run.account, run.log.trades
-    dropped = pd.unique(trades["asset"][trades["reason"] == WRITE_OFF])
-    if len(dropped):
-        names = [account.symbols[asset] for asset in dropped]
-        yield f"Written off for want of prices: {listed(names)}."
+    dropped = []
+    for reason, fate in ((WRITE_OFF, "Written off"), (DELISTING, "Sold at the last price")):
+        assets = pd.unique(
+            trades["asset"][(trades["reason"] == reason) & (trades["position"] == 0)]
+        )
+        if len(assets):
+            yield f"{fate} for want of prices: {listed([account.symbols[a] for a in assets])}."
+        dropped += assets.tolist()
     if not has_gaps(account):
         return
     gaps = gaps_table(account)

@@ -1,14 +1,25 @@
 """The orders that bring holdings to target, and the prices at which the next crossing fires."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
 from ..account import Account
 from ..errors import InputError, require_number
-from ..kernel.preview import price_that_fires, trade_to_targets
-from ..kernel.state import CURSOR, NOTHING, REASONS, RUNNING, TRADE
+from ..kernel.preview import fill_at_marks, price_that_fires
+from ..kernel.state import (
+    CURSOR,
+    HEED_BAND,
+    HEED_BOUNDARY,
+    HEED_MARGIN,
+    HEED_WATCH,
+    NOTHING,
+    REASONS,
+    RESTS,
+    RUNNING,
+    TRADE,
+)
 from ..rules.costs import Costs, PerAsset
 from ..rules.policy import checked_weights, weight_vector
 from ..rules.settings import Settings
@@ -59,23 +70,35 @@ def orders(
     assets = account.assets
     assets["price"] = [require_number(f"prices[{s!r}]", marks.get(s), above=0) for s in symbols]
     assets["units"] = [units.get(symbol, 0.0) for symbol in symbols]
-    assets["priced_date"] = account.books["dates"]
+    assets["priced_date"] = account.books["time"] = 0
     account.books["cash"] = require_number("cash", cash)
     require_number(
         "The value of holdings and cash", cash + assets["units"] @ assets["price"], above=0
     )
-    account.set_targets(weight_vector(targets, symbols), None)
+    account.ask_for(weight_vector(targets, symbols))
     return orders_to_target(account)
 
 
 def orders_to_target(account: Account) -> pd.DataFrame:
     """Return the trades of a rebalance at the last marks, leaving `account` as it is."""
+    return _filled_at_marks(account, rebalances=True)
+
+
+def orders_waiting(account: Account) -> pd.DataFrame:
+    """Return the trades that the waiting orders would make if the last prices came again."""
+    return _filled_at_marks(account, rebalances=False)
+
+
+def _filled_at_marks(account: Account, rebalances: bool) -> pd.DataFrame:
+    """Trade a copy of the account, in the assets that have a price from its last date."""
     account, cursor = account.copy(), np.zeros(1, CURSOR)
-    trades = np.empty(len(account.symbols), TRADE)
-    if account.books[0]["status"] == RUNNING:
-        trade_to_targets(account.books, account.rules, account.assets, cursor, trades)
+    books, assets = account.books[0], account.assets
+    assets["priced_time"][assets["priced_date"] == books["dates"]] = books["time"]
+    assets["earliest_row"] = -1
+    trades = np.empty(len(assets), TRADE)
+    if books["status"] == RUNNING:
+        fill_at_marks(account.books, account.rules, assets, cursor, trades, rebalances)
     trades = trades[: cursor[0]["trades"]]
-    trades = trades[np.argsort(trades["units"] > 0, kind="stable")]
     held = trades["position"] * account.assets["price"][trades["asset"]]
     return pd.DataFrame(
         {
@@ -90,20 +113,32 @@ def orders_to_target(account: Account) -> pd.DataFrame:
     )
 
 
-def next_crossing(account: Account) -> pd.DataFrame:
-    """Return the prices at which each asset, moving alone, would set off a crossing."""
+def prices_that_fire(account: Account) -> Iterator[tuple[float, str | None, float, str | None]]:
+    """Yield for each asset, moving alone, the lower price that fires and what, then the upper."""
     account = account.copy()
-    account.books["worst_cost_rate"] = 1.0  # no bound is known, so costs are always worked out
-    rows = []
-    for index, price in enumerate(account.assets["price"].tolist()):
+    books, rules, assets = account.books, account.rules, account.assets
+    books["worst_cost_rate"] = 1.0  # no bound is known, so costs are always worked out
+    assets[["by_weight", "waits"]] = (0, RESTS)
+    heeds = HEED_MARGIN | HEED_WATCH | HEED_BAND * rules[0]["has_band"]
+    heeds |= HEED_BOUNDARY * rules[0]["has_boundary"]
+    for index, price in enumerate(assets["price"].tolist()):
         (lower, below), (upper, above) = (
-            price_that_fires(account.books, account.rules, account.assets, index, upward)
-            if price > 0 and account.books[0]["status"] == RUNNING
+            price_that_fires(books, rules, assets, heeds, index, upward)
+            if price > 0 and books[0]["status"] == RUNNING
             else (np.nan, NOTHING)
             for upward in (False, True)
         )
-        triggers = [REASONS[trigger] if trigger != NOTHING else None for trigger in (below, above)]
-        rows.append((price or np.nan, lower, upper, *triggers))
+        names = [REASONS[trigger] if trigger != NOTHING else None for trigger in (below, above)]
+        yield lower, names[0], upper, names[1]
+
+
+def next_crossing(account: Account) -> pd.DataFrame:
+    """Return the prices at which each asset, moving alone, would set off a crossing."""
+    edges = zip(account.assets["price"].tolist(), prices_that_fire(account), strict=True)
+    rows = [
+        (price or np.nan, lower, upper, below, above)
+        for price, (lower, below, upper, above) in edges
+    ]
     columns = ["price", "lower", "upper", "lower_trigger", "upper_trigger"]
     table = pd.DataFrame(rows, pd.Index(account.symbols, name="symbol"), columns)
     moves = [1 - table["lower"] / table["price"], table["upper"] / table["price"] - 1]

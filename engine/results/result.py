@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..account import Account
+from ..checkpoint import made_by, restored_account
 from ..inputs.calendar import as_zone, dated_amounts, local_days, timestamp
 from ..inputs.prices import time_index
 from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, Log
@@ -41,6 +42,7 @@ class Result(ShownAsSummary):
     ----------
     symbols : tuple of str
     capital : float
+        The value at the start, before any purchase or deposit.
     memory : dict
         What the strategy left in ``context.memory``.
     benchmark : Series or None
@@ -54,7 +56,6 @@ class Result(ShownAsSummary):
         log: Log,
         *,
         zone: tzinfo | None,
-        capital: float,
         memory: dict[str, Any],
         input_notes: tuple[str, ...],
         settings: Callable[[], dict[str, Any]],
@@ -63,7 +64,8 @@ class Result(ShownAsSummary):
         rates: np.ndarray | None = None,
     ) -> None:
         self._account, self._books, self._log = account, account.books[0], log
-        self.symbols, self.zone, self.capital, self.memory = account.symbols, zone, capital, memory
+        self.symbols, self.zone, self.memory = account.symbols, zone, memory
+        self.capital = float(self._books["capital"])
         self._input_notes, self._rates = input_notes, rates
         self.benchmark: pd.Series | None = None
         # Only stores and resumed runs need these, and they can cost more than the loop did.
@@ -95,6 +97,16 @@ class Result(ShownAsSummary):
     def fingerprint(self) -> str:
         """A digest of the prices that were read."""
         return self._deferred.pop("fingerprint")()  # type: ignore[return-value]
+
+    @property
+    def release(self) -> str:
+        """The version of crossings that last ran it."""
+        return made_by(self.checkpoint)[0]
+
+    @property
+    def accounting_rules(self) -> int:
+        """The version of the accounting rules that its oldest records were made under."""
+        return made_by(self.checkpoint)[1]
 
     @property
     def final_value(self) -> float:
@@ -359,10 +371,9 @@ def restore_result(
 ) -> Result:
     """Rebuild a result from its parts."""
     result = Result(
-        Account.restore(checkpoint),
+        restored_account(checkpoint, settings["capital"]),
         log,
         zone=as_zone(checkpoint["zone"]),
-        capital=float(settings["capital"]),
         memory=checkpoint["memory"],
         input_notes=tuple(input_notes),
         settings=lambda: settings,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..account import Account
 from ..inputs.prices import time_index
-from ..kernel.state import CROSSING, EQUITY, HOLDINGS_NEVER, REASONS, RUNNING, Log
+from ..kernel.state import CROSSING, DEPLETED, EQUITY, HOLDINGS_NEVER, REASONS, RUIN, Log
 from .life import begins_with_deposit
 from .record import build_record
 
@@ -23,18 +23,23 @@ def closed_equity(log: Log, account: Account) -> np.ndarray:
     return np.concatenate([log.equity.view(np.uint8), last.view(np.uint8)]).view(EQUITY)
 
 
-def open_spell(account: Account) -> np.ndarray:
+def open_spell(log: Log, account: Account) -> np.ndarray:
     """Return the spell since the last crossing as a log entry with direction 0, unless ruined."""
-    books, rules = account.books[0], account.rules[0]
-    if books["status"] != RUNNING:
+    books, rules, last = account.books[0], account.rules[0], log.crossings[-1:]
+    if RUIN in last["trigger"]:
         return np.empty(0, CROSSING)
+    start = last[["row", "time"]].item() if len(last) else (0, books["first_time"])
+    row, time, value = books["row"], books["time"], books["value"]
+    if books["status"] == DEPLETED:  # the spell was cut short there
+        row, time, value = log.flows[["row", "time", "value_before"]][-1].item()
     spell = np.zeros(1, CROSSING)
     alone, level = len(account.symbols) == 1, books["restart_level"]
-    spell["row"], spell["rows"] = books["row"], books["row"] - books["restart_row"]
-    spell["time"], spell["elapsed"] = books["time"], books["time"] - books["restart_time"]
-    spell["asset"], spell["price"] = (0, account.assets["price"][0]) if alone else (-1, np.nan)
+    spell["row"], spell["rows"] = row, row - start[0]
+    spell["time"], spell["elapsed"] = time, time - start[1]
+    spell["asset"] = 0 if alone else -1
+    spell["price"] = account.assets["price"][0] if alone and row == books["row"] else np.nan
     spell["level_before"], spell["level_after"] = level, np.nan
-    spell["observed"] = books["value"] / books["flow_scale"]
+    spell["observed"] = value / books["flow_scale"]
     spell["lower"] = level * rules["down_ratio"] if rules["has_boundary"] else np.nan
     spell["upper"] = level * rules["up_ratio"] if rules["has_boundary"] else np.nan
     return spell
@@ -42,7 +47,7 @@ def open_spell(account: Account) -> np.ndarray:
 
 def crossings_table(log: Log, account: Account, zone: tzinfo | None) -> pd.DataFrame:
     """Return the crossing record."""
-    entries = np.concatenate([log.crossings, open_spell(account)])
+    entries = np.concatenate([log.crossings, open_spell(log, account)])
     columns = {name: entries[name] for name in CROSSING.names or ()}
     return build_record(
         columns
@@ -95,7 +100,7 @@ def weights_table(log: Log, account: Account, zone: tzinfo | None) -> pd.DataFra
 def gaps_table(account: Account) -> pd.DataFrame:
     """Return, for each asset that lacked a price on some date, how often, and if it still does."""
     books, assets = account.books[0], account.assets
-    listed = assets["priced_row"] >= 0
+    listed = assets["price"] > 0
     trailing = np.where(listed, books["dates"] - assets["priced_date"], books["dates"])
     first_missed = np.where(
         assets["missed_dates"], assets["first_missed_after"], assets["priced_day"]

@@ -8,9 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..describe import added_field
 from ..errors import InputError, require_choice, require_number
-from ..inputs.calendar import PERIODS, as_dated, as_dates, dated_amounts, on_clock, period_starts
-from ..kernel.state import DAY
+from ..inputs.calendar import (
+    PERIODS,
+    as_dated,
+    as_dates,
+    calendar_years,
+    on_clock,
+    period_starts,
+    timestamp,
+)
+from ..kernel.state import DAY, PAYMENT
+
+_AS_FRACTION = " It is a fraction: 0.04 means 4%."
 
 
 @dataclass(frozen=True)
@@ -23,28 +34,93 @@ class Flows:
     every : {"day", "week", "month", "quarter", "year"}
     start, end : date, optional
         Only periods that begin between these dates, both included.
+    share : float, optional
+        In place of `amount`, this share of the value on the day: -0.04 withdraws 4%.
+    indexed : Series or float, optional
+        A dated price index, or a yearly rate. `amount` is then in the money of the run's first
+        row, and each payment grows with the index since.
+    invest : {"proportional", "underweight"}
+        Spread the money over all holdings; or put deposits into those below their targets, and
+        take withdrawals from those above.
     """
 
-    amount: float
+    amount: float | None = None
     _: KW_ONLY
     every: str
     start: Any = None
     end: Any = None
+    share: float | None = added_field(None)
+    indexed: Any = added_field(None)
+    invest: str = added_field("proportional")
 
     def __post_init__(self) -> None:
-        require_number("The amount of Flows", self.amount)
+        if self.share is None:
+            hint = " Or give share=, for a share of the value."
+            require_number("The amount of Flows", self.amount, hint=hint)
+        elif self.amount is not None or self.indexed is not None:
+            raise InputError("Flows with share= take no amount and no index; drop one of them.")
+        else:
+            require_number("share", self.share, at_least=-1, below=1, hint=_AS_FRACTION)
         require_choice("every", self.every, PERIODS[PERIODS.index("day") :])
+        require_choice("invest", self.invest, ("proportional", "underweight"))
         for name in ("start", "end"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, as_dates(name, [getattr(self, name)])[0])
+        if self.indexed is not None:
+            object.__setattr__(self, "indexed", _checked_index(self.indexed))
 
-    def times(self, after: int, until: int, zone: tzinfo | None) -> np.ndarray:
-        """Return the times of the payments in (`after`, `until`]."""
+    def payments(self, after: int, until: int, zone: tzinfo | None, began: int) -> np.ndarray:
+        """Return the payments in (`after`, `until`] of a run whose first row was at `began`."""
         if self.start is not None:
             after = max(after, on_clock(pd.DatetimeIndex([self.start]), zone)[0] - 1)
         if self.end is not None:
             until = min(until, on_clock(pd.DatetimeIndex([self.end]), zone)[0])
-        return period_starts(self.every, 1, after, until, zone)
+        times = period_starts(self.every, 1, after, until, zone)
+        payments = _payments(times, (self.amount or 0.0) * self._growth(began, times, zone))
+        payments["share"] = self.share or 0.0
+        payments["to_underweight"] = self.invest == "underweight"
+        return payments
+
+    def _growth(self, began: int, times: np.ndarray, zone: tzinfo | None) -> np.ndarray | float:
+        if self.indexed is None:
+            return 1.0
+        if not isinstance(self.indexed, pd.Series):
+            years = calendar_years(np.r_[began, times], zone)
+            return (1 + self.indexed) ** (years[1:] - years[0])
+        dates, wanted = on_clock(self.indexed.index, zone), np.append(began, times)
+        rows = dates.searchsorted(wanted, "right") - 1
+        if rows[0] < 0:
+            raise InputError(
+                f"The index of Flows starts on {self.indexed.index[0]}, after the first price on "
+                f"{timestamp(began, zone)}. Extend it back, or start the prices later."
+            )
+        levels = self.indexed.to_numpy()[rows]
+        return levels[1:] / levels[0]
+
+
+def _checked_index(indexed: Any) -> float | pd.Series:
+    if isinstance(indexed, pd.DataFrame) and indexed.shape[1] == 1:
+        indexed = indexed.iloc[:, 0]
+    if not isinstance(indexed, pd.Series | Mapping):
+        hint = " Give a yearly rate, where 0.03 means 3%, or a dated price index."
+        return require_number("indexed", indexed, above=-1, below=1, hint=hint)
+    levels = as_dated("indexed", indexed)
+    if levels.index.has_duplicates:
+        raise InputError(
+            f"indexed has two values for {levels.index[levels.index.duplicated()][0]}; keep one."
+        )
+    if levels.empty or levels.min() <= 0 or levels.max() < 0.5:
+        raise InputError(
+            "indexed must hold the levels of a price index, not rates of inflation; for those, "
+            "give (1 + rates).cumprod()."
+        )
+    return levels
+
+
+def _payments(times: np.ndarray, amounts: np.ndarray | float) -> np.ndarray:
+    payments = np.zeros(len(times), PAYMENT)
+    payments["time"], payments["amount"] = times, amounts
+    return payments
 
 
 def as_flows(flows: Any) -> tuple[Flows | pd.Series, ...]:
@@ -62,22 +138,29 @@ def as_flows(flows: Any) -> tuple[Flows | pd.Series, ...]:
     return tuple(checked)
 
 
-def flows_between(
-    flows: tuple[Flows | pd.Series, ...], after: int, until: int, zone: tzinfo | None, first: bool
+def payments_between(
+    flows: tuple[Flows | pd.Series, ...],
+    after: int,
+    until: int,
+    zone: tzinfo | None,
+    began: int | None,
 ) -> np.ndarray:
-    """Return the payments in (`after`, `until`], in order; `after` is the `first` row, or past."""
-    payments = [dated_amounts([], [])]
+    """Return the payments in (`after`, `until`], in order.
+
+    `began` is the time of the run's first row, or None if that is the row at `after`.
+    """
+    payments, is_first = [], began is None
     for item in flows:
         if isinstance(item, Flows):
-            payments.append(dated_amounts(item.times(after, until, zone), item.amount))
+            payments.append(item.payments(after, until, zone, after if began is None else began))
             continue
         times = on_clock(item.index, zone)
-        if first and len(times) and times[0] <= after - DAY:
+        if is_first and len(times) and times[0] <= after - DAY:
             raise InputError(
-                f"flows has a payment on {item.index[0]}, before the first price; "
+                f"flows has a payment on {item.index[0]}, before the first price that is traded; "
                 "drop it, or add it to capital."
             )
-        due = ((times > after) | first) & (times <= until)
-        payments.append(dated_amounts(times[due], item.to_numpy()[due]))
+        due = ((times > after) | is_first) & (times <= until)
+        payments.append(_payments(times[due], item.to_numpy()[due]))
     joined = np.concatenate(payments)
     return joined[np.argsort(joined["time"], kind="stable")]

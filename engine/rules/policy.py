@@ -1,15 +1,17 @@
 """What the loop asks of a strategy, and what it shows one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import tzinfo
 from functools import cached_property, lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, require_number, suggest
 from ..inputs.history import Snapshot
+from ..kernel.state import NEVER
 from .triggers import Trigger
 
 Weights: TypeAlias = float | Mapping[str, float] | pd.Series
@@ -46,6 +48,8 @@ class Context:
     _assets: np.ndarray
     _fresh: np.ndarray
     _history: Snapshot
+    _known_until: int
+    _ended_until: int
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -82,6 +86,16 @@ def past(context: Context) -> tuple[np.ndarray, np.ndarray]:
     return context._history.times, context._history.marks
 
 
+def known_until(context: Context) -> int:
+    """Return the time up to which the rows of a dated table have taken effect."""
+    return context._known_until
+
+
+def calendar_time(context: Context) -> int:
+    """Return the time, or on the last row of a period that a rule names, that period's end."""
+    return max(context.time.value, context._ended_until)
+
+
 def dates_unpriced(context: Context) -> np.ndarray:
     """Count the dates since each asset last had a price; 0 if it has one today."""
     priced = context._assets["priced_date"]
@@ -109,13 +123,23 @@ class Decision:
     """New weights, or None to hold, and when to be called next besides the rebalancing rule.
 
     Each decision replaces the watch and the timer of the one before. `wake_after` is a number of
-    rows or a Timedelta.
+    rows or a Timedelta. Weights are `foreknown` if they were settled before this row.
     """
 
     weights: Weights | np.ndarray | None
     _: KW_ONLY
     watch: Watch | None = None
     wake_after: int | pd.Timedelta | None = None
+    foreknown: bool = False
+
+
+class WarmUp(NamedTuple):
+    """What a strategy waits for: so many rows of history, or dates, and a time."""
+
+    rows: int = 0
+    daily: bool = False
+    needs_every_price: bool = False  # rows count only once every symbol has had a price
+    time: int = -NEVER
 
 
 class Policy:
@@ -141,9 +165,64 @@ class Policy:
         """Return how many rows of history to keep (None for all), and whether one per date."""
         return None, False
 
+    def warm_up(self, zone: tzinfo | None) -> WarmUp:
+        """Return what must have passed before the first weights."""
+        return WarmUp()
+
     def decide(self, context: Context) -> Weights | Decision:
         """Choose the weights at an event."""
         raise NotImplementedError
+
+
+class Among(Policy):
+    """A strategy in an account that has other symbols too. It sees only its own."""
+
+    def __init__(self, policy: Policy, own: tuple[str, ...], symbols: tuple[str, ...]) -> None:
+        self.policy, self.own = policy, own
+        self._positions = [symbols.index(symbol) for symbol in own]
+
+    def trigger(self) -> Trigger:
+        """Return the strategy's rule."""
+        return self.policy.trigger()
+
+    def history_needed(self) -> tuple[int | None, bool]:
+        """Return the strategy's needs."""
+        return self.policy.history_needed()
+
+    def fixed_weights(self, symbols: tuple[str, ...]) -> Weights | None:
+        """Return the strategy's weights by symbol, if they are fixed."""
+        weights = self.policy.fixed_weights(self.own)
+        return None if weights is None else self._by_symbol(weights)
+
+    def decide(self, context: Context) -> Weights | Decision:
+        """Ask the strategy, and name the symbols in its answer."""
+        answer = self.policy.decide(self._narrowed(context))
+        if answer is None:
+            return answer
+        decision = answer if isinstance(answer, Decision) else Decision(answer)
+        weights, watch = decision.weights, decision.watch
+        if weights is not None:
+            weights = self._by_symbol(weights)
+        if watch is not None:
+            watch = replace(watch, weights=self._by_symbol(watch.weights))
+        return replace(decision, weights=weights, watch=watch)
+
+    def _by_symbol(self, weights: object) -> dict[str, float]:
+        return dict(zip(self.own, weight_vector(weights, self.own).tolist(), strict=True))
+
+    def _narrowed(self, context: Context) -> Context:
+        if context.symbols == self.own:
+            return context
+        history, own = context._history, self._positions
+        return replace(
+            context,
+            symbols=self.own,
+            _assets=context._assets[own],
+            _fresh=context._fresh[own],
+            _history=Snapshot(
+                history.times, history.marks[:, own], history.columns[own], history.zone
+            ),
+        )
 
 
 def checked_weights(weights: object) -> float | dict[str, float]:

@@ -1,17 +1,25 @@
 """Everything about a run but its prices and its strategy."""
 
 from dataclasses import dataclass, field
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ..describe import added_field
 from ..errors import InputError, require_choice, require_number
-from ..inputs.calendar import SPANS, as_zone
-from ..kernel.state import FILLS
+from ..inputs.calendar import SPANS, as_zone, span_of
+from ..inputs.rhythm import require_exchange
+from ..kernel.state import DIVIDENDS, FILLS
 from .costs import Costs, PerAsset, checked_per_asset
 from .flows import as_flows
+from .holdings import Holdings
 
 RECORD_SPANS = {"row": 0, **SPANS}
+DEFAULT_CAPITAL = 100_000.0
+READY = "ready"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -20,7 +28,7 @@ class Settings:
 
     costs: Costs = field(default_factory=Costs)
     fill: str = "observed"
-    capital: float = 100_000.0
+    capital: float = DEFAULT_CAPITAL
     record: str = "minute"
     dividends: str = "reinvest"
     flows: Any = None
@@ -28,26 +36,50 @@ class Settings:
     minimum_trade: float = 0.0
     write_off_after: int | None = None
     market_zone: str | tzinfo | None = None
+    trade_from: Any = added_field(None)
+    holdings: Holdings | None = added_field(None)
+    max_price_age: Any = added_field(pd.Timedelta("15min"))
+    delisting: str = added_field("hold")
+    calendar: str | None = added_field(None)
 
     def __post_init__(self) -> None:
         if self.costs is not None and not isinstance(self.costs, Costs):
             raise InputError(f"costs={self.costs!r} must be a Costs, such as Costs(fee=0.001).")
         require_choice("fill", self.fill, FILLS)
         require_choice("record", self.record, RECORD_SPANS)
-        require_choice("dividends", self.dividends, ("reinvest", "cash"))
+        require_choice("dividends", self.dividends, DIVIDENDS)
+        require_choice("delisting", self.delisting, ("hold", "cash"))
+        if self.calendar is not None:
+            require_exchange(self.calendar)
+        if self.trade_from is not None and self.trade_from != READY:
+            span_of("trade_from", self.trade_from, None, hint=f" Or give {READY!r}.")
         days = self.write_off_after
         if days is not None and (not isinstance(days, Integral) or days < 1):
             raise InputError(f"write_off_after={days!r} must be a whole number of days, 1 or more.")
         checked = {
             "costs": self.costs or Costs(),
-            "capital": require_number("capital", self.capital, above=0),
+            "capital": require_number("capital", self.capital, at_least=0),
             "flows": as_flows(self.flows),
+            "max_price_age": _checked_age(self.max_price_age),
             "lot_size": checked_per_asset("lot_size", self.lot_size),
             "minimum_trade": require_number("minimum_trade", self.minimum_trade, at_least=0),
             "market_zone": as_zone(self.market_zone),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+        self._check_money()
+
+    def _check_money(self) -> None:
+        if self.holdings is not None and not isinstance(self.holdings, Holdings):
+            raise InputError(
+                f"holdings={self.holdings!r} must be like Holdings({{'SPY': 300}}, cash=5000)."
+            )
+        if self.holdings is not None and self.capital not in (DEFAULT_CAPITAL, 0):
+            raise InputError(
+                "holdings take the place of capital; give any cash in Holdings(cash=)."
+            )
+        if self.holdings is None and self.capital == 0 and not self.flows:
+            raise InputError("capital must be above 0, unless flows bring deposits.")
 
     def zone_for(self, data_zone: tzinfo | None) -> tzinfo | None:
         """Return the zone whose midnights end the days."""
@@ -59,3 +91,21 @@ class Settings:
                 "with timezone=, or use tz_localize."
             )
         return as_zone(self.market_zone)
+
+
+def _checked_age(given: Any) -> pd.Timedelta:
+    age = given
+    if not isinstance(given, pd.Timedelta):
+        # pandas would take a bare number for nanoseconds.
+        has_unit = isinstance(given, timedelta | np.timedelta64) or (
+            isinstance(given, str) and not given.strip().replace(".", "").isdigit()
+        )
+        try:
+            age = pd.Timedelta(given if has_unit or given in (0, "0") else None).as_unit("ns")
+        except (ValueError, AttributeError):
+            age = pd.NaT
+    if age is pd.NaT or age.value < 0:
+        raise InputError(
+            f"max_price_age={given!r} must be a length of time, such as '15min' or '1D'."
+        )
+    return age

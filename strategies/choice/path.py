@@ -144,7 +144,7 @@ def late_listings(result: Result) -> tuple[str, ...]:
 def _values(data: Any) -> tuple[pd.DatetimeIndex, np.ndarray, np.ndarray, float]:
     """Return the time, row and flow-adjusted value of each entry, and the money at the end."""
     if isinstance(data, Result):
-        _refuse_ruin(data.crossings)
+        _refuse_ruin(data.stopped_at)
         return data.equity.index, data._equity["row"], data._growth, data.final_value
     if not is_record(data):
         raise InputError(
@@ -152,7 +152,7 @@ def _values(data: Any) -> tuple[pd.DatetimeIndex, np.ndarray, np.ndarray, float]
             f"{type(data).__name__}."
         )
     spells = _one_chain(data)
-    _refuse_ruin(spells)
+    _refuse_ruin(next(iter(spells.loc[spells["trigger"] == "ruin", "time"]), None))
     first = spells.iloc[0]
     times = pd.DatetimeIndex(spells["time"]).insert(0, first["time"] - first["elapsed"])
     values = np.r_[first["level_before"], spells["level_after"].fillna(spells["observed"])]
@@ -173,10 +173,10 @@ def _one_chain(record: pd.DataFrame) -> pd.DataFrame:
     return spells
 
 
-def _refuse_ruin(record: pd.DataFrame) -> None:
-    if (ended := record.loc[record["trigger"] == "ruin", "time"]).size:
+def _refuse_ruin(ended: pd.Timestamp | None) -> None:
+    if ended is not None:
         raise InputError(
-            f"The portfolio was ruined or emptied on {when(ended.iloc[0])}, so it has no growth to "
+            f"The portfolio was ruined or emptied on {when(ended)}, so it has no growth to "
             "go on from. Use less leverage or smaller withdrawals, or end the prices earlier."
         )
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...engine.inputs.calendar import dated_amounts, on_clock, timestamp
 from ...engine.inputs.prices import time_index
-from ...engine.kernel.state import BOOKS, DAY, DEPLETED, RUINED, RULES, RUNNING
+from ...engine.kernel.state import BOOKS, DAY, DEPLETED, RUINED, RUNNING
 from ...engine.results.interest import cash_returns, constant_rate, rates_at
 from ...engine.results.metrics import (
     DAYS_PER_YEAR,
@@ -32,13 +32,12 @@ _ROUNDING = 1e-14  # of one day's return
 def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
     """Return, for all trials at once, what `Result.metrics` gives for one."""
     books = _stacked((each.account.books for each in finished), BOOKS)
-    rules = _stacked((each.account.rules for each in finished), RULES)
     courses = _stacked((each.course for each in finished), COURSE)
     tallies = _stacked((each.tally for each in finished), TALLY)
     days = courses["last_day"] - courses["first_day"]
     years = _years_alive(books, courses, tallies)
     invested = was_invested(courses["held_row"], books)
-    risk = risk_figures(tallies, days, books["rate_days"] / rules["year_days"], invested)
+    risk = risk_figures(tallies, days, tallies["cash"], invested)
     error = _yearly_sharpe_error(risk["sharpe"], days / DAYS_PER_YEAR, tallies, courses)
     return {
         "final_value": books["value"],

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.describe import describe
-from ...engine.rules.triggers import Every, On, Trigger
+from ...engine.rules.triggers import CheckedOn, Every, On, Trigger
 
 Parameters = dict[str, Any]
 
@@ -46,6 +46,9 @@ def _spread(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         for rule in value.parts():
             if isinstance(rule, Every | On):
                 yield type(rule).__name__.lower(), _calendar(rule)
+            elif isinstance(rule, CheckedOn):
+                yield from ((f"check_{kind}", cell) for kind, cell in _spread(name, rule.dates))
+                yield from _spread(name, rule.limit)
             else:
                 yield from _fields_of(rule)
     elif isinstance(value, Mapping):
@@ -74,7 +77,8 @@ def _layout(kind: type) -> list[tuple[str, str, Any]]:
 def _calendar(rule: Every | On) -> str:
     if isinstance(rule, On):
         return as_cell(rule.dates)
-    return rule.period if rule.count == 1 else f"{rule.count} {rule.period}s"
+    period = rule.period if rule.count == 1 else f"{rule.count} {rule.period}s"
+    return period + " end" * (rule.at == "end")
 
 
 def as_cell(value: Any) -> Any:

@@ -12,7 +12,8 @@ from ...engine.inputs.feed import Prepared, fields_for, whole_rows
 from ...engine.inputs.prices import Prices, symbol_positions
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import Settings
-from ...engine.run import prepared_chunks, symbols_for
+from ...engine.run import prepared_chunks
+from ...engine.start import symbols_for, trading_begins
 from ...engine.threads import map_in_threads, thread_count
 from .trial import Outcome, Trial
 
@@ -44,12 +45,18 @@ def run_jobs(
     source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool
 ) -> tuple[list[Outcome], tuple[str, ...]]:
     """Return each job's outcome, and the notes on how the prices were read."""
-    if effort.scheduler is not None:
-        return _run_on_cluster(source, jobs, effort, keep_closes)
-    trials = [Trial(policy, settings, keep_closes) for policy, settings in jobs]
+    begins = trading_begins(source, [policy for policy, _ in jobs], jobs[0][1])
+    run = _run_here if effort.scheduler is None else _run_on_cluster
+    return run(source, jobs, effort, keep_closes, begins)
+
+
+def _run_here(
+    source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool, begins: int
+) -> tuple[list[Outcome], tuple[str, ...]]:
+    trials = [Trial(policy, settings, keep_closes, begins) for policy, settings in jobs]
     groups: dict[Symbols, list[Trial]] = {}
     for trial in trials:
-        groups.setdefault(symbols_for(trial.policy, source), []).append(trial)
+        groups.setdefault(symbols_for(trial.policy, source, trial.settings), []).append(trial)
     run = _run_in_memory if isinstance(source, Prices) else _run_streamed
     run(source, groups, jobs[0][1], effort)
     return [trial.outcome for trial in trials if trial.outcome is not None], source.notes
@@ -141,14 +148,14 @@ def _dealt(items: Sequence[Any], hands: int) -> Iterator[Any]:
 
 
 def _run_on_cluster(
-    source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool
+    source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool, begins: int
 ) -> tuple[list[Outcome], tuple[str, ...]]:
     """Send prices in memory once to each worker; a file is read once by each worker's thread."""
     shares_per_thread = 1
     if isinstance(source, Prices):
         source, shares_per_thread = replace(source, _view=None), _SHARES_PER_THREAD
     on_worker = Effort(threads=1, chunk_rows=effort.chunk_rows)
-    work = partial(run_jobs, source, effort=on_worker, keep_closes=keep_closes)
+    work = partial(_run_here, source, effort=on_worker, keep_closes=keep_closes, begins=begins)
     outcomes: list[Any] = [None] * len(jobs)
     notes: tuple[str, ...] = ()
     with connected(effort.scheduler) as client:

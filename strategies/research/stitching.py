@@ -8,69 +8,27 @@ import numpy as np
 
 from ...engine.inputs.chunk import Chunk
 from ...engine.inputs.feed import Prepared
-from ...engine.inputs.history import History, Snapshot
-from ...engine.kernel.state import NEVER, RUNNING, SETTLED, Log
-from ...engine.rules.policy import Context, Decision, Policy, Weights, weight_vector
+from ...engine.inputs.history import History
+from ...engine.kernel.state import NEVER, RUNNING, Log
+from ...engine.rules.policy import Among, Context, Decision, Weights
 from ...engine.rules.settings import Settings
-from ...engine.rules.triggers import Trigger, WeightBand
 from ...engine.simulation import Simulation
 
 Symbols = tuple[str, ...]
-_PRICE_RULES = ["has_boundary", "has_band"]
 
 
-class Guest(Policy):
-    """A strategy that takes over an account, which may hold symbols that it does not know.
+class Guest(Among):
+    """A strategy that takes over an account. Its first call is a "start", as if from cash."""
 
-    It sees only its own symbols, and its first call is a "start", as if it began in cash.
-    """
-
-    def __init__(self, policy: Policy, own: Symbols, symbols: Symbols) -> None:
-        self._policy, self._own, self._started = policy, own, False
-        self._positions = [symbols.index(symbol) for symbol in own]
-
-    def trigger(self) -> Trigger:
-        """Return the strategy's rule."""
-        return self._policy.trigger()
-
-    def history_needed(self) -> tuple[int | None, bool]:
-        """Return the strategy's needs."""
-        return self._policy.history_needed()
-
-    def fixed_weights(self, symbols: Symbols) -> Weights | None:
-        """Return the strategy's weights by symbol, if they are fixed."""
-        weights = self._policy.fixed_weights(self._own)
-        return None if weights is None else self._by_symbol(weights)
+    _started = False
 
     def decide(self, context: Context) -> Weights | Decision:
         """Ask the strategy. Holding at its start means holding nothing."""
         is_start, self._started = not self._started, True
-        context = self._narrowed(context)
-        answer = self._policy.decide(replace(context, trigger="start") if is_start else context)
-        if answer is None:
-            return answer
-        decision = answer if isinstance(answer, Decision) else Decision(answer)
-        weights, watch = decision.weights, decision.watch
-        if weights is not None or is_start:
-            weights = self._by_symbol({} if weights is None else weights)
-        if watch is not None:
-            watch = replace(watch, weights=self._by_symbol(watch.weights))
-        return replace(decision, weights=weights, watch=watch)
-
-    def _by_symbol(self, weights: object) -> dict[str, float]:
-        return dict(zip(self._own, weight_vector(weights, self._own).tolist(), strict=True))
-
-    def _narrowed(self, context: Context) -> Context:
-        if context.symbols == self._own:
-            return context
-        past, own = context._history, self._positions
-        return replace(
-            context,
-            symbols=self._own,
-            _assets=context._assets[own],
-            _fresh=context._fresh[own],
-            _history=Snapshot(past.times, past.marks[:, own], past.columns[own], past.zone),
-        )
+        answer = super().decide(replace(context, trigger="start") if is_start else context)
+        if is_start and isinstance(answer, Decision) and answer.weights is None:
+            return replace(answer, weights={})
+        return answer
 
 
 class Relay:
@@ -135,13 +93,11 @@ class Relay:
         if before is None:
             return
         account = after.account
-        targets = account.assets["target"].copy()
+        asked = account.assets["asked"].copy()
         account.books[:], account.assets[:] = before.account.books, before.account.assets
-        account.assets[["band", "owed"]] = (np.inf, SETTLED)
+        account.books[["watching", "wake_row", "wake_time", "due"]] = (0, NEVER, NEVER, 1)
         if after.history is None:
-            account.set_targets(targets, guest.trigger().find(WeightBand))
-        dropped = ["pending", "watching", "wake_row", "wake_time"]
-        account.books[[*dropped, "due"]] = (0, 0, NEVER, NEVER, 1)
+            account.ask_for(asked)
         # Until the trade, the new band or boundary would fire on the old strategy's holdings.
         self._paused_rules = account.rules.copy()
-        account.rules[_PRICE_RULES] = (0, 0)
+        account.rules["heeds"] = 0

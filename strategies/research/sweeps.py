@@ -11,7 +11,7 @@ import pandas as pd
 from ...engine.errors import CrossingsWarning
 from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.chunk import PriceSource
-from ...engine.results.notes import has_gaps, notes_on_widths
+from ...engine.results.notes import has_gaps, notes_on_listings, notes_on_widths
 from ...engine.results.summary import listed
 from ...engine.results.tables import gaps_table
 from ...engine.rules.costs import Costs
@@ -119,6 +119,8 @@ class Sweep:
             yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
         with_gaps: dict[str, None] = {}
         for account in accounts.values():
+            length = last_time - account.books[0]["first_time"]
+            yield from notes_on_listings(account, length, end.tz)
             if has_gaps(account):
                 with_gaps |= dict.fromkeys(gaps_table(account).index)
         if with_gaps:

@@ -4,7 +4,6 @@ import numpy as np
 
 from ...engine.jit import kernel
 from ...engine.kernel.state import DATED, DAY, NEVER, RUNNING, Record
-from ...engine.results.interest import constant_rate
 from ...engine.results.metrics import add_closes
 
 # Where a run has got to. `growth` is the value of one unit, unmoved by flows. `peak` and `trough`
@@ -20,7 +19,6 @@ _OPENING = {
 COURSE = np.dtype([(name, type(value)) for name, value in _OPENING.items()])
 CLOSE = np.dtype([("time", "i8"), ("day", "i8"), ("growth", "f8")])
 _NEW_COURSE = np.array([tuple(_OPENING.values())], COURSE).tobytes()
-_NO_INTEREST = constant_rate(0.0)
 _UNSET = -NEVER
 _BLOCK = 512  # closes are summed so many at a time, while they are in the cache
 _helper = kernel(no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
@@ -103,25 +101,8 @@ def _tally_closes(
     add_closes(tallies, growth[:held], cash_returns)
 
 
-def follow(
-    courses: np.ndarray,
-    tallies: np.ndarray,
-    books_array: np.ndarray,
-    equity: np.ndarray,
-    flows: np.ndarray,
-    first_day: int,
-    day_starts: np.ndarray,
-    closes: np.ndarray,
-    rates: np.ndarray = _NO_INTEREST,
-    year_days: float = 365.0,
-) -> int:
-    """Take in one chunk's log. Write the dates that it closes to `closes`, and count them."""
-    state = (courses, tallies, books_array)
-    return _follow(*state, equity, flows, first_day, day_starts, closes, rates, year_days)
-
-
 @kernel
-def _follow(
+def follow(
     courses: np.ndarray,
     tallies: np.ndarray,
     books_array: np.ndarray,
@@ -133,6 +114,7 @@ def _follow(
     rates: np.ndarray,
     year_days: float,
 ) -> int:
+    """Take in one chunk's log. Write the dates that it closes to `closes`, and count them."""
     course, books, count, flow = courses[0], books_array[0], 0, 0
     course.year_days = year_days
     if course.start_time == _UNSET and course.scale > 0:

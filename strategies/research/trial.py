@@ -1,13 +1,15 @@
 """One strategy under one set of costs, and the little that a sweep keeps of its run."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...engine.account import Account
 from ...engine.errors import InputError, StrategyError
 from ...engine.inputs.feed import Prepared
+from ...engine.kernel.logs import EMPTY_LOG
+from ...engine.kernel.state import Log
 from ...engine.results.metrics import TALLY, new_tallies
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import Settings
@@ -32,7 +34,8 @@ Outcome = Finished | Exception
 class Trial:
     """Runs a strategy a chunk at a time. A failure becomes its `outcome`, and is not raised."""
 
-    def __init__(self, policy: Policy, settings: Settings, keep_closes: bool) -> None:
+    def __init__(self, policy: Policy, settings: Settings, keep_closes: bool, begins: int) -> None:
+        self._begins = begins
         self.policy, self.settings, self._keep_closes = policy, settings, keep_closes
         self.rewind()
 
@@ -40,7 +43,7 @@ class Trial:
         """Go back to before the first row."""
         self.outcome: Outcome | None = None
         self._simulation: Simulation | None = None
-        self._course = new_course(self.settings.capital)
+        self._course: Any = None  # begun on the first row, which tells what holdings are worth
         self._tally = np.frombuffer(bytearray(_NEW_TALLY), TALLY)
         self._closes: list[bytes] = []
 
@@ -65,12 +68,25 @@ class Trial:
     def _step(self, prepared: Prepared) -> None:
         if self._simulation is None:
             self._simulation = Simulation(
-                self.policy, self.settings, prepared.symbols, prepared.zone, keep_weights=False
+                self.policy,
+                self.settings,
+                prepared.symbols,
+                prepared.zone,
+                begins=self._begins,
+                keep_weights=False,
             )
-        log, feed = self._simulation.step(prepared), prepared.feed
-        closes = np.empty(len(log.equity) + 1, CLOSE)
-        state = (self._course, self._tally, self._simulation.account.books)
-        count = follow(*state, log.equity, log.flows, feed.first_day, feed.day_starts, closes)
+        log = self._simulation.step(prepared)
+        self._days = (prepared.feed.first_day, prepared.feed.day_starts)
+        if self._simulation.has_begun:
+            self._tally_log(log, self._simulation)
+
+    def _tally_log(self, log: Log, simulation: Simulation) -> None:
+        books, closes = simulation.account.books, np.empty(len(log.equity) + 1, CLOSE)
+        if self._course is None:
+            self._course = new_course(books[0]["capital"])
+        state = (self._course, self._tally, books)
+        interest = (simulation.planner.rates, float(self.settings.costs.day_count))
+        count = follow(*state, log.equity, log.flows, *self._days, closes, *interest)
         if self._keep_closes:
             self._closes.append(closes[:count].tobytes())
 
@@ -78,8 +94,8 @@ class Trial:
         if self._simulation is None:
             raise InputError(f"{label} has no rows; give at least one price.")
         account, closes = self._simulation.account, np.empty(1, CLOSE)
-        if max(account.assets["priced_row"].tolist()) < 0:
-            raise InputError(f"{label} has no prices for {', '.join(map(repr, account.symbols))}.")
+        if (log := self._simulation.finish(label, resumable=False)) is not EMPTY_LOG:
+            self._tally_log(log, self._simulation)
         finish(self._course, self._tally, account.books, closes)
         if self._keep_closes:
             closes = np.frombuffer(b"".join([*self._closes, closes.tobytes()]), CLOSE)

@@ -17,7 +17,8 @@ from ...engine.results.display import ShownAsSummary, Summary
 from ...engine.results.result import Result
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import Settings
-from ...engine.run import finished, symbols_for
+from ...engine.run import finished
+from ...engine.start import symbols_for
 from ..constant import BuyAndHold
 from .grids import Grid
 from .runner import Effort

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from markets import daily
+from markets import bars, daily
 
 import crossings as cx
 
@@ -11,11 +11,6 @@ import crossings as cx
 def backtest(prices, weights, rule=None, *, capital=1000, fill="observed", **costs):
     strategy = cx.ConstantMix(weights, rebalance=rule)
     return cx.backtest(prices, strategy, costs=cx.Costs(**costs), capital=capital, fill=fill)
-
-
-def bars(*rows):
-    fields = zip(("open", "high", "low", "close"), zip(*rows, strict=True), strict=True)
-    return cx.Prices.from_frames(**{name: daily(*values) for name, values in fields})
 
 
 def to_the_digit(value):

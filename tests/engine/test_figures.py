@@ -7,13 +7,8 @@ from markets import daily
 from streams import Stream
 
 import crossings as cx
-from crossings.benchmark import benchmark_values
-from crossings.engine.kernel.state import CASH_FLOW, EQUITY
-from crossings.engine.results.metrics import money_weighted_return, new_tallies
+from crossings.engine.results.metrics import money_weighted_return
 from crossings.engine.results.result import restore_result, result_parts
-from crossings.strategies.research.figures import figures
-from crossings.strategies.research.tally import CLOSE, finish, follow, new_course
-from crossings.strategies.research.trial import Finished
 
 HOLD = cx.BuyAndHold()
 YEAR = pd.Timedelta(days=365.25)
@@ -286,11 +281,32 @@ def sortino_by_empyrical(prices, rate, day_count=365):
 
 
 @pytest.mark.parametrize("day_count", [365, 360])
-@pytest.mark.parametrize("rate", [0.05, -0.02])
+@pytest.mark.parametrize("rate", [0.05, -0.02, RATES])
 def test_sortino_has_one_threshold_above_and_below_the_line(rate, day_count):
-    result = cx.backtest(noisy(), HOLD, costs=cx.Costs(rate=rate, day_count=day_count))
-    expected = sortino_by_empyrical(noisy(), rate, day_count)
-    assert result.metrics["sortino"] == pytest.approx(expected, rel=1e-9)
+    prices, costs = noisy(), cx.Costs(rate=rate, day_count=day_count)
+    expected = pytest.approx(sortino_by_empyrical(prices, rate, day_count), rel=1e-9)
+    assert cx.backtest(prices, HOLD, costs=costs).metrics["sortino"] == expected
+    for chunk_rows in (None, 7):
+        assert (
+            cx.sweep(prices, [HOLD], costs=costs, chunk_rows=chunk_rows)["sortino"][0] == expected
+        )
+
+
+def test_a_dated_rate_survives_resuming_and_a_store(tmp_path):
+    prices, store = noisy(), cx.Store(tmp_path)
+    costs = cx.Costs(rate=RATES.resample("D").ffill())
+    whole = cx.backtest(prices, HOLD, costs=costs)
+    store.save(cx.backtest(prices[:300], HOLD, costs=costs), name="run")
+    assert store.load("run").checkpoint["rates"]["amounts"] == [-0.007, -0.002]
+    store.save(cx.backtest(prices[300:], HOLD, costs=costs, resume=store.load("run")), name="run")
+    assert store.load("run").metrics == pytest.approx(whole.metrics, rel=0, abs=0, nan_ok=True)
+
+
+def test_a_run_stored_without_its_dated_rate_keeps_its_sharpe_ratio():
+    result = cx.backtest(noisy(), HOLD, costs=cx.Costs(rate=RATES))
+    parts = result_parts(result)
+    del parts["checkpoint"]["rates"]
+    assert restore_result(**parts).metrics["sharpe"] == pytest.approx(result.metrics["sharpe"])
 
 
 @pytest.mark.parametrize("rate", [0.05, RATES])
@@ -353,42 +369,21 @@ def test_longs_and_shorts_that_cancel_are_not_cash():
     assert cx.sweep(prices, [neutral], capital=1024)["sharpe"][0] > 0
 
 
-def after_empty_rows(result, rows):
-    """The same run as one without capital, whose first deposit comes after some empty rows."""
-    parts = result_parts(result)
-    log, first = parts["log"], result.start.value
-    waiting = np.zeros(rows, EQUITY)
-    waiting["row"], waiting["time"] = np.arange(rows), first - np.arange(rows, 0, -1) * 10**14
-    moved = {name: getattr(log, name).copy() for name in ("equity", "trades", "crossings", "flows")}
-    for entries in moved.values():
-        entries["row"] += rows
-    moved["equity"] = np.r_[waiting, moved["equity"]]
-    moved["flows"] = np.r_[np.array([(rows, first, result.capital, 0)], CASH_FLOW), moved["flows"]]
-    books = parts["checkpoint"]["books"]
-    books = books | {"row": books["row"] + rows, "first_time": int(waiting["time"][0])}
-    changed = {"log": log._replace(**moved), "settings": parts["settings"] | {"capital": 0}}
-    return restore_result(
-        **parts | changed | {"checkpoint": parts["checkpoint"] | {"books": books}}
-    )
-
-
 @pytest.mark.parametrize(
     "times", [WEEKDAYS, pd.date_range("2024-01-01 07:00", periods=999, freq="h")]
 )
 def test_without_capital_everything_is_measured_from_the_first_deposit(times):
-    prices, options = noisy(times), {"flows": cx.Flows(500, every="week"), "capital": 1000}
-    mix = cx.ConstantMix(0.8, cx.WeightBand(0.01))
-    funded = cx.backtest(prices, mix, costs=cx.Costs(fee=0.001), benchmark="A", **options)
-    saving = after_empty_rows(funded, 40)
-    saving.benchmark = benchmark_values("A", cx.Prices.from_frames(prices), saving)
+    prices, mix = noisy(times), cx.ConstantMix(0.8, cx.WeightBand(0.01))
+    costs = cx.Costs(fee=0.001, rate=0.03)
+    weekly = cx.Flows(500, every="week", start=times[40] + pd.Timedelta(days=1))
+    later = {"capital": 0, "flows": [{times[40]: 1000}, weekly], "costs": costs}
+    funded = cx.backtest(prices[40:], mix, costs=costs, benchmark="A", capital=1000, flows=weekly)
+    saving = cx.backtest(prices, mix, benchmark="A", **later)
     assert (saving.capital, saving.starting_value, saving.notes) == (0, 1000, ())
-    assert saving.metrics == pytest.approx(funded.metrics)
+    unrelated = {"mean_days_between_crossings": 0}
+    assert saving.metrics | unrelated == pytest.approx(funded.metrics | unrelated)
     pd.testing.assert_series_equal(saving.returns, funded.returns)
     assert (saving.drawdown[:40] == 0).all()
-    log, account = saving._log, saving._account
-    course, tally, closes = new_course(0.0), new_tallies(1), np.empty(len(log.equity) + 1, CLOSE)
-    follow(course, tally, account.books, log.equity, log.flows, 0, np.empty(0, np.int64), closes)
-    finish(course, tally, account.books, closes[:1])
-    swept = figures([Finished(account, course, tally, closes[:1])])
+    swept = cx.sweep(prices, [mix], record="minute", **later).to_dict("list")
     for name in swept.keys() & funded.metrics.keys():
         assert swept[name][0] == pytest.approx(funded.metrics[name]), name

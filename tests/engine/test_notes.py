@@ -63,7 +63,7 @@ def test_a_weight_that_waits_for_a_listing(rule, listing):
     [
         cx.Strategy(halves, MONTHLY),
         cx.TargetWeights({"2020-01-01": HALVES}),
-        cx.TargetWeights({"2020-01-01": {"B": 1}}),
+        cx.TargetWeights({"2019-12-31": {"B": 1}}),
     ],
 )
 @pytest.mark.parametrize("rows_a_day", [1, 2])
@@ -79,12 +79,12 @@ def test_a_listing_is_noted_in_whole_shares_and_with_a_gap_just_after_it():
     assert notes[0].startswith("Cash stood in for B until 2022-03-15")
 
 
-@pytest.mark.parametrize(("decided", "count"), [("2022-03-10", 0), ("2022-03-09", 1)])
-def test_on_intraday_rows_a_wait_must_outlast_a_holiday(decided, count):
-    prices = pd.concat([LATE, LATE.shift(6, freq="h")]).sort_index()
-    rows = {"2020-01-01 00:00": {"A": 1}, f"{decided} 06:00": HALVES}
-    prices.loc["2022-03-15 00:00", "B"] = np.nan
-    assert len(cx.backtest(prices, cx.TargetWeights(rows)).notes) == count
+@pytest.mark.parametrize(("decided", "count"), [("2022-02-14", 0), ("2022-02-10", 1)])
+def test_a_listing_is_awaited_from_the_decision_on(decided, count):
+    table = cx.TargetWeights({"2020-01-01": {"A": 1}, decided: HALVES})
+    longer = pd.concat([LATE, LATE.iloc[-1:].shift(3000, freq="D")])
+    assert len(cx.backtest(longer, table).notes) == count
+    assert len(cx.sweep(longer, [table]).attrs["notes"]) == count
 
 
 @pytest.mark.parametrize("closed", ["A", "B"])

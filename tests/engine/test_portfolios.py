@@ -3,15 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from markets import daily, random_prices
+from markets import daily, random_prices, table
 
 import crossings as cx
 
 NAN = np.nan
-
-
-def table(**columns):
-    return pd.concat([daily(*prices, name=name) for name, prices in columns.items()], axis=1)
 
 
 def mix(prices, weights, rule=None, **options):

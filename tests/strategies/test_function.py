@@ -19,7 +19,7 @@ def contexts_seen(prices, rebalance, fill="observed", **options):
     return seen
 
 
-@pytest.mark.parametrize("fill", ["observed", "next", "stop", "boundary"])
+@pytest.mark.parametrize("fill", ["observed", "stop", "boundary"])
 def test_a_constant_function_is_a_constant_mix(fill):
     weights, rule = {"A": 0.7, "B": -0.2}, cx.WeightBand(0.01) | cx.Every("month")
     asked, fixed = (

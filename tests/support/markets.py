@@ -13,6 +13,16 @@ def daily(*prices, name="A", start="2024-01-01"):
     return pd.Series(prices, pd.date_range(start, periods=len(prices)), name=name, dtype=float)
 
 
+def table(**columns):
+    return pd.concat([daily(*prices, name=name) for name, prices in columns.items()], axis=1)
+
+
+def bars(*rows):
+    """Daily bars of one asset, each given as its open, high, low and close."""
+    fields = zip(("open", "high", "low", "close"), zip(*rows, strict=True), strict=True)
+    return cx.Prices.from_frames(**{name: daily(*values) for name, values in fields})
+
+
 def random_prices(seed, rows=200, assets=2, volatility=0.02, spacing="1D"):
     """Random walks at uneven times that average `spacing` apart."""
     random = np.random.default_rng(seed)

@@ -5,6 +5,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import crossings as cx
@@ -42,7 +43,15 @@ def test_each_backtest_resumes_and_is_appended_to(store, name):
     staged = stage(store.folder, resumed, name, earlier=earlier, append=True)
     assert commit(store.catalog, store.folder, [staged]) == []
     assert store.compact().ok
-    assert_figures(store.load(name), maker.figures(maker.backtest(name, slice(None))))
+    loaded, anew = store.load(name), maker.backtest(name, slice(None))
+    assert (loaded.accounting_rules, anew.accounting_rules) == (1, 2)
+    assert "older accounting rules" in loaded.summary()
+    assert_figures(loaded, {k: sums for k, sums in maker.figures(anew).items() if k != "trades"})
+    # The first release listed a row's trades by column, and not sales first.
+    trades = [
+        run.trades.sort_values(["row", "symbol"], ignore_index=True) for run in (loaded, anew)
+    ]
+    pd.testing.assert_frame_equal(*trades)
 
 
 def test_a_loaded_backtest_plots(store):

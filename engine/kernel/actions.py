@@ -1,0 +1,116 @@
+"""What happens to an asset without anyone's order: splits, dividends and the end of its prices."""
+
+import numpy as np
+
+from .books import book_trade, move_units, priced_today, revalue
+from .orders import adopt_weights, holding, order_amount, rest, review_orders
+from .pricing import held, in_lots
+from .state import (
+    DELISTING,
+    DIVIDEND,
+    DIVIDENDS_TO_UNDERWEIGHT,
+    NEVER,
+    NO,
+    REINVEST_DIVIDENDS,
+    ROUNDING,
+    SPLIT,
+    WRITE_OFF,
+    Record,
+    inlined,
+    part,
+)
+
+
+@part
+def apply_action(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    action: Record,
+) -> None:
+    """Apply a split, then a dividend. The last price is restated, so the value does not move."""
+    asset = assets[action.asset]
+    restated = asset.price / action.split
+    if books.row > 0:  # holdings given for the first row are those at its close
+        asset.units *= action.split
+        whole = in_lots(asset.units, asset.lot)
+        if action.split != 1 and whole != asset.units:
+            if abs(whole - asset.units) > ROUNDING * abs(asset.units):
+                if not asset.by_weight:
+                    asset.amount += (asset.units - whole) * restated
+                move_units(books, assets, cursor, trades, action.asset, whole, restated, SPLIT)
+            asset.units = whole
+        payment = asset.units * action.dividend
+        books.cash += payment
+        books.dividends += payment
+        if payment > 0 and rules.reinvests == REINVEST_DIVIDENDS:
+            order_amount(books, asset, payment, DIVIDEND)
+        elif payment > 0 and rules.reinvests == DIVIDENDS_TO_UNDERWEIGHT:
+            books.dividends_due += payment
+    if restated > action.dividend:
+        restated -= action.dividend
+    if restated > 0:
+        asset.watch_scale *= asset.price / restated
+    asset.price, asset.priced_time = restated, -NEVER
+    asset.bid_gap /= action.split
+    asset.ask_gap /= action.split
+
+
+@inlined
+def _share_among_the_rest(books: Record, assets: np.ndarray, money: float) -> None:
+    """Add `money` to the holdings of its sign, in proportion."""
+    side = 0.0
+    for index in range(len(assets)):
+        present = holding(books, assets[index])
+        side += present if present * money > 0 and not assets[index].delisted else 0.0
+    for index in range(len(assets)):
+        asset, present = assets[index], holding(books, assets[index])
+        if present * money > 0 and not asset.delisted:
+            asset.weight *= 1 + money / side
+            order_amount(books, asset, money * present / side, DELISTING)
+
+
+@part
+def recognise_delistings(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, trades: np.ndarray
+) -> None:
+    """At the end of a date, write off or sell the assets that have been unpriced for too long."""
+    freed_long = freed_short = 0.0
+    has_changed = has_sold = NO
+    for index in range(len(assets)):
+        asset = assets[index]
+        asset.filling = 0
+        if priced_today(books, asset):
+            has_changed |= asset.delisted != 0
+            asset.delisted = 0
+            continue
+        is_gone = asset.price > 0 and (
+            books.day - asset.priced_day >= rules.write_off_days
+            or books.dates - asset.priced_date >= rules.write_off_dates
+        )
+        if is_gone and rules.sells_delisted and not asset.delisted:
+            freed, cost = holding(books, asset), 0.0
+            has_sold |= held(asset) > 0
+            if asset.units != 0:
+                cost = book_trade(books, rules, assets, cursor, trades, index, 0.0, DELISTING)
+            freed_long += max(freed - cost, 0.0) if freed > 0 else 0.0
+            freed_short += min(freed, 0.0)
+            asset.delisted = 1
+        elif is_gone and asset.units != 0:
+            move_units(books, assets, cursor, trades, index, 0.0, 0.0, WRITE_OFF)
+        else:
+            continue
+        rest(asset, 0.0)
+        has_changed = True
+    if has_changed:
+        before = books.value
+        revalue(books, assets)
+        if abs(books.value) <= ROUNDING * before:  # only rounding is left, which is ruin
+            books.cash, books.value = books.cash - books.value, 0.0
+        for freed in (freed_long, freed_short):
+            _share_among_the_rest(books, assets, freed)
+        review_orders(books, assets, has_sold)
+        if books.has_targets:
+            adopt_weights(books, rules, assets)

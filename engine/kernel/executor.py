@@ -1,0 +1,167 @@
+"""The one executor: it takes the orders that can be filled, sizes them, and books the trades."""
+
+import numpy as np
+
+from .books import book_trade, revalue
+from .orders import can_fill, rest, review_orders
+from .pricing import held, total_cost
+from .sizing import (
+    UNSQUEEZED,
+    aim_at,
+    keep_within_means,
+    position_for,
+    settle_wanted,
+    size_orders,
+)
+from .state import (
+    CATCH_UP,
+    DUST,
+    FOR_PRICE,
+    FOR_SALE,
+    NO,
+    NO_EVENT,
+    NOTHING,
+    RESTS,
+    Record,
+    inlined,
+    part,
+)
+
+
+@inlined
+def count_fillable(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record
+) -> tuple[int, int]:
+    """Count the orders that waited for a price and now have one: to a weight, and for an amount."""
+    weights = amounts = 0
+    for index in range(len(assets) if books.waiting else 0):
+        asset = assets[index]
+        if asset.waits == FOR_PRICE and can_fill(books, rules, asset, cursor):
+            weights += asset.by_weight
+            amounts += 1 - asset.by_weight
+    return weights, amounts
+
+
+@inlined
+def _turnover_in(asset: Record) -> float:
+    """Return the part of the coming trade to a weight that no flow or first purchase caused."""
+    trade = (asset.position - asset.units) * asset.price
+    if asset.first_purchase:
+        return 0.0
+    return max(abs(trade) - abs(asset.amount), 0.0) if trade * asset.amount > 0 else abs(trade)
+
+
+@inlined
+def _keep_what_is_left(
+    books: Record, rules: Record, asset: Record, after: float, shares_costs: bool
+) -> None:
+    """Update an order for its coming trade, given the value `after` the whole fill."""
+    units, dust = asset.position - asset.units, DUST * abs(books.value)
+    planned = position_for(books, rules, asset, UNSQUEEZED, rules.minimum_trade)
+    is_short = (planned - asset.position) * asset.price > dust
+    if asset.by_weight and is_short:
+        if units * asset.amount > 0:
+            asset.amount = np.sign(units) * max(abs(asset.amount) - abs(units) * asset.price, 0.0)
+        asset.waits = FOR_SALE
+        return
+    if asset.by_weight:
+        left = asset.weight * after - asset.position * asset.price
+        left = max(left, 0.0) if asset.waits == FOR_SALE else left
+    elif units == 0:
+        left = asset.amount
+    elif shares_costs:
+        left = (held(asset) + asset.amount) * after / books.value - asset.position * asset.price
+    else:
+        left = asset.amount - units * asset.price - total_cost(rules, asset, units)[0]
+    is_closed = asset.position == 0 and left * asset.units < 0
+    rest(asset, 0.0 if is_closed or abs(left) <= dust else left)
+    if is_short and asset.amount > 0:
+        asset.waits = FOR_SALE
+
+
+@part
+def fill_orders(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    shares_costs: bool,
+    withdrawn: float,
+) -> None:
+    """Fill every waiting order that has a price, sales first.
+
+    With `shares_costs`, amounts bear the costs in proportion to their holdings, and not each its
+    own. `withdrawn` has just left the cash.
+    """
+    any_by_weight = NO
+    for index in range(len(assets)):
+        asset = assets[index]
+        asset.filling = asset.waits != RESTS and can_fill(books, rules, asset, cursor)
+        any_by_weight |= asset.filling != 0 and asset.by_weight != 0
+    size_orders(books, rules, assets, shares_costs)
+    keep_within_means(books, rules, assets, withdrawn, any_by_weight)
+
+    after, has_sold = books.value, NO
+    cursor.rebalanced = 0
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.filling and asset.position != asset.units:
+            after -= total_cost(rules, asset, asset.position - asset.units)[0]
+            has_sold |= asset.position < asset.units
+            if asset.by_weight:
+                cursor.rebalanced = 1
+                books.turnover += _turnover_in(asset) / books.value
+                if books.event_stage == NO_EVENT:
+                    asset.reason = CATCH_UP
+    for index in range(len(assets)):
+        if assets[index].filling:
+            _keep_what_is_left(books, rules, assets[index], after, shares_costs)
+    _book_positions(books, rules, assets, cursor, trades, NOTHING)
+    review_orders(books, assets, has_sold)
+
+
+@inlined
+def _book_positions(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    forced_by: int,
+) -> None:
+    for side in (-1.0, 1.0):
+        for index in range(len(assets)):
+            asset = assets[index]
+            if asset.filling and (asset.position - asset.units) * side > 0:
+                reason = asset.reason if forced_by == NOTHING else forced_by
+                book_trade(books, rules, assets, cursor, trades, index, asset.position, reason)
+    revalue(books, assets)
+
+
+@part
+def cut_positions(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    trades: np.ndarray,
+    weight_per_value: float,
+    reason: int,
+) -> float:
+    """Force the assets that are `filling` to `weight_per_value` times what they are worth.
+
+    No minimum and no limit on loans applies. Return the money traded.
+    """
+    for index in range(len(assets)):
+        asset = assets[index]
+        aim_at(books, rules, asset, weight_per_value * held(asset), 0.0)
+        asset.sized &= asset.filling
+    settle_wanted(books, rules, assets)
+    traded = 0.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        asset.position = position_for(books, rules, asset, UNSQUEEZED, 0.0)
+        traded += abs(asset.position - asset.units) * asset.price
+    _book_positions(books, rules, assets, cursor, trades, reason)
+    return traded

@@ -1,0 +1,155 @@
+"""The life of an order: placed, waiting for a price or a sale, and at rest after its turn.
+
+Each asset has one order, in its own record. One that rests with an amount of 0 is no order at all.
+"""
+
+import numpy as np
+
+from .pricing import held
+from .state import (
+    CATCH_UP,
+    DUST,
+    FOR_PRICE,
+    FOR_SALE,
+    NEVER,
+    RESTS,
+    Record,
+    inlined,
+    part,
+)
+
+
+@inlined
+def is_tradable(books: Record, rules: Record, asset: Record) -> bool:
+    """Tell whether the asset's mark is a price of its own that is recent enough to trade at."""
+    return asset.priced_time != -NEVER and books.time - asset.priced_time <= rules.max_price_age
+
+
+@inlined
+def can_fill(books: Record, rules: Record, asset: Record, cursor: Record) -> bool:
+    """Tell whether the asset's order, if it has one, may be filled at its mark."""
+    is_time = asset.priced_row >= asset.earliest_row if asset.by_weight else cursor.at_close != 0
+    return is_time and is_tradable(books, rules, asset)
+
+
+@inlined
+def on_its_way(asset: Record) -> float:
+    """Return the amount that is about to be traded, as opposed to resting."""
+    return 0.0 if asset.by_weight or asset.waits == RESTS else asset.amount
+
+
+@inlined
+def holding(books: Record, asset: Record) -> float:
+    """Return what the position would be worth with its order filled."""
+    return asset.weight * books.value if asset.by_weight else held(asset) + asset.amount
+
+
+@inlined
+def rest(asset: Record, amount: float) -> None:
+    """End the asset's order, and remember `amount` as meant for it."""
+    asset.waits, asset.amount = RESTS, amount
+    asset.by_weight = asset.first_purchase = asset.earliest_row = 0
+    asset.weight = 0.0
+
+
+@inlined
+def order_amount(books: Record, asset: Record, amount: float, reason: int) -> None:
+    """Add to the money to be spent on an asset. An order to a weight already takes it in."""
+    asset.amount += amount
+    if not asset.by_weight:
+        asset.waits, asset.reason, books.waiting = FOR_PRICE, reason, 1
+
+
+@inlined
+def _loan_for(net_weight: float) -> float:
+    return net_weight - 1 if net_weight > 1 + DUST else 0.0
+
+
+@part
+def adopt_weights(books: Record, rules: Record, assets: np.ndarray) -> None:
+    """Work out the targets and their bands. Delisted assets' weights go to others on their side."""
+    longs = shorts = listed_longs = listed_shorts = 0.0
+    for index in range(len(assets)):
+        asked, is_listed = assets[index].asked, not assets[index].delisted
+        longs += max(asked, 0.0)
+        shorts += min(asked, 0.0)
+        listed_longs += max(asked, 0.0) * is_listed
+        listed_shorts += min(asked, 0.0) * is_listed
+    books.target_gross = books.target_net = 0.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        asset.target = 0.0
+        if asset.asked != 0 and not asset.delisted:
+            scale = longs / listed_longs if asset.asked > 0 else shorts / listed_shorts
+            asset.target = asset.asked * scale
+        asset.band = rules.band
+        if rules.relative_band > 0:
+            asset.band = min(rules.band, rules.relative_band * abs(asset.target))
+        books.target_gross += abs(asset.target)
+        books.target_net += asset.target
+    if not books.has_targets:
+        books.loan_weight = _loan_for(books.target_net)
+    books.has_targets, books.new_weights = 1, 0
+
+
+@part
+def order_targets(books: Record, assets: np.ndarray, reason: int, earliest_row: int) -> None:
+    """Order every asset to its target, at a price from `earliest_row` on."""
+    for index in range(len(assets)):
+        asset = assets[index]
+        is_first = not books.has_held or (asset.first_purchase != 0 and asset.units == 0)
+        was_rebalance = asset.reason <= CATCH_UP
+        if was_rebalance and not asset.by_weight:
+            asset.amount = 0.0
+        if asset.target == 0 and asset.units == 0:
+            rest(asset, 0.0)
+            continue
+        if asset.price == 0 and not asset.by_weight:
+            asset.awaited_since = asset.awaited_until = books.time
+        asset.by_weight, asset.weight, asset.waits = 1, asset.target, FOR_PRICE
+        asset.reason, asset.earliest_row, asset.first_purchase = reason, earliest_row, is_first
+    books.waiting, books.loan_weight = 1, _loan_for(books.target_net)
+
+
+@part
+def stop_short_of_targets(books: Record, rules: Record, assets: np.ndarray) -> None:
+    """Let the orders keep as much of every weight's drift as the band's `to` allows."""
+    kept = 1.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        drift = abs(held(asset) / books.value - asset.target)
+        if asset.price > 0 and drift > asset.band * rules.band_kept:
+            kept = min(kept, asset.band * rules.band_kept / drift)
+    net_weight = 0.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.by_weight and asset.price > 0:
+            asset.weight += kept * (held(asset) / books.value - asset.weight)
+        net_weight += asset.weight
+    if books.loan_weight > 0:
+        books.loan_weight = max(books.loan_weight, net_weight - 1)
+
+
+@part
+def review_orders(books: Record, assets: np.ndarray, has_sold: bool) -> None:
+    """Wake the orders that a sale may pay for, and end those that nothing will pay for."""
+    books.waiting = 0
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.waits == FOR_SALE and has_sold and not asset.filling:
+            asset.waits = FOR_PRICE
+        books.waiting |= asset.waits == FOR_PRICE
+    if books.waiting:
+        return
+    purchases, money = 0.0, books.cash
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.waits == FOR_SALE:
+            is_dropped = asset.by_weight and books.loan_weight > 0
+            rest(asset, 0.0 if is_dropped else max(holding(books, asset) - held(asset), 0.0))
+        purchases += max(asset.amount, 0.0)
+        money -= min(asset.amount, 0.0)
+    if purchases > max(money, 0.0) and books.loan_weight == 0:
+        for index in range(len(assets)):
+            if assets[index].amount > 0:
+                assets[index].amount *= max(money, 0.0) / purchases

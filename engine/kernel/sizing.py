@@ -1,0 +1,227 @@
+"""Works out trades: exact after costs, in lots, and with no loan that nobody asked for."""
+
+import numpy as np
+
+from .pricing import covers_commission, held, in_lots, total_cost
+from .state import FOR_SALE, ROUNDING, Record, inlined, part
+
+_MOST_STEPS = 64
+_NOISE = 1e-14  # of the value: what summing a fill's trades can get wrong
+_HAIR = 1e-13  # of a squeeze: enough to count as one, and to tip together all lots that are tied
+# A fill's squeeze. Up to NO_PURCHASES it scales purchases down, and from there on long positions.
+UNSQUEEZED, NO_PURCHASES, NO_LONGS = 0.0, 1.0, 2.0
+AS_SET = -1.0  # leaves the positions as they are
+
+
+@inlined
+def aim_at(books: Record, rules: Record, asset: Record, weight: float, smallest: float) -> None:
+    """Have the solver take an asset to `weight`, unless the trade is below `smallest`."""
+    asset.base, asset.aim, asset.rounds_position = 0.0, weight, 1
+    if weight == 0:
+        asset.sized = asset.units != 0
+    elif smallest > 0 or rules.fixed_fee > 0 or rules.minimum_fee > 0:
+        trade = abs(weight * books.value - held(asset))
+        asset.sized = trade >= max(smallest, ROUNDING * abs(books.value))
+    else:
+        asset.sized = 1
+
+
+@inlined
+def _units_for(rules: Record, asset: Record, amount: float) -> float:
+    """Return the units whose price and costs come to `amount`."""
+    units = amount / asset.price
+    for _ in range(_MOST_STEPS):
+        cost, slope = total_cost(rules, asset, units)
+        step = (amount - units * asset.price - cost) / (asset.price + slope)
+        units += step
+        if abs(step) <= 1e-15 * abs(units):
+            break
+    return units
+
+
+@inlined
+def _aim_amount(books: Record, rules: Record, asset: Record, shares_costs: bool) -> None:
+    amount, position = asset.amount, held(asset)
+    closes = position != 0 and (position + amount) / position <= ROUNDING
+    is_worthwhile = covers_commission(rules, asset, amount / asset.price)
+    asset.sized = closes or (is_worthwhile and abs(amount) >= rules.minimum_trade)
+    asset.base = asset.aim = 0.0
+    asset.rounds_position = 0
+    if asset.sized and not closes:
+        if shares_costs:
+            asset.aim = (position + amount) / books.value
+        else:
+            base = position + _units_for(rules, asset, amount) * asset.price
+            asset.base = base if base * position >= 0 else 0.0
+
+
+@part
+def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float:
+    """Solve V' = V - costs(V') for the sized assets. Costs are convex, so Newton's steps end."""
+    after = books.value
+    for _ in range(_MOST_STEPS):
+        costs = slope = 0.0
+        for index in range(len(assets)):
+            asset = assets[index]
+            if asset.sized:
+                per_money = 1 / asset.price
+                units = (asset.base + asset.aim * after) * per_money - asset.units
+                cost, per_unit = total_cost(rules, asset, units)
+                costs += cost
+                slope += per_unit * asset.aim * per_money
+        step = (books.value - costs - after) / (1 + slope)
+        after += step
+        if abs(step) <= 1e-15 * abs(after) or after <= 0:
+            break
+    return after
+
+
+@inlined
+def settle_wanted(books: Record, rules: Record, assets: np.ndarray) -> None:
+    """Turn the aims into the units that each asset wants, before rounding."""
+    after = max(value_after_costs(books, rules, assets), 0.0)
+    for index in range(len(assets)):
+        asset = assets[index]
+        asset.wanted = asset.units
+        if asset.sized:
+            asset.wanted = (asset.base + asset.aim * after) / asset.price
+
+
+@inlined
+def size_orders(books: Record, rules: Record, assets: np.ndarray, shares_costs: bool) -> None:
+    """Find the units that the orders being filled want, before rounding."""
+    for index in range(len(assets)):
+        asset = assets[index]
+        asset.sized = 0
+        if asset.filling and asset.by_weight:
+            aim_at(books, rules, asset, asset.weight, rules.minimum_trade)
+            asset.sized &= asset.waits != FOR_SALE or asset.weight * books.value > held(asset)
+        elif asset.filling:
+            _aim_amount(books, rules, asset, shares_costs)
+    settle_wanted(books, rules, assets)
+    for index in range(len(assets)):
+        asset = assets[index]
+        side = 1.0 * (asset.waits == FOR_SALE) if asset.by_weight else asset.amount
+        if (asset.wanted - asset.units) * side < 0:  # its share of the costs would turn it round
+            asset.wanted = asset.units
+
+
+@inlined
+def position_for(
+    books: Record, rules: Record, asset: Record, squeeze: float, smallest: float
+) -> float:
+    """Return the units that the asset will hold, after the squeeze and rounding."""
+    units, wanted = asset.units, asset.wanted
+    if wanted > units and squeeze > UNSQUEEZED:
+        wanted = units + max(NO_PURCHASES - squeeze, 0.0) * (wanted - units)
+    if wanted > 0 and squeeze > NO_PURCHASES:
+        wanted *= NO_LONGS - squeeze
+    if wanted == units:
+        return units
+    position = wanted
+    if asset.lot > 0 and wanted != 0:
+        start = 0.0 if asset.rounds_position else units
+        position = start + in_lots(wanted - start, asset.lot)
+    size = abs(position - units) * asset.price
+    if position != 0 and size <= max(ROUNDING * abs(books.value), smallest * (1 - ROUNDING)):
+        return units
+    if wanted != asset.wanted and not covers_commission(rules, asset, position - units):
+        return units
+    return position
+
+
+@inlined
+def _cash_for(rules: Record, asset: Record, position: float) -> tuple[float, float]:
+    """Return the cash that trading to `position` brings in, and what it costs."""
+    units = position - asset.units
+    cost = total_cost(rules, asset, units)[0] if units != 0 else 0.0
+    return -units * asset.price - cost, cost
+
+
+@part
+def _spare_cash(
+    books: Record, rules: Record, assets: np.ndarray, squeeze: float, least_cash: float
+) -> float:
+    """Set the positions for a squeeze, and return by how much cash would stay above its floor.
+
+    The floor is `least_cash`, or the loan that the weights ask for if that is lower.
+    """
+    cash, value = books.cash, books.value
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.filling:
+            if squeeze != AS_SET:
+                asset.position = position_for(books, rules, asset, squeeze, rules.minimum_trade)
+            brought, cost = _cash_for(rules, asset, asset.position)
+            cash += brought
+            value -= cost
+    return cash - min(least_cash, -books.loan_weight * value)
+
+
+@part
+def _least_squeeze(
+    books: Record, rules: Record, assets: np.ndarray, lightest: float, least_cash: float
+) -> bool:
+    """Set the positions for the least squeeze, up to 1 above `lightest`, that keeps the floor.
+
+    Tell whether there is one. If not, the positions are those of the hardest squeeze.
+    """
+    noise = _NOISE * (abs(books.value) + books.gross)
+    if _spare_cash(books, rules, assets, lightest, least_cash) >= -noise:
+        return True
+    lacking = _spare_cash(books, rules, assets, lightest + _HAIR, least_cash)
+    if lacking >= -noise:
+        return True
+    too_light, enough = lightest, lightest + 1
+    spare = _spare_cash(books, rules, assets, enough, least_cash)
+    if spare < -noise:
+        return False
+    # A straight line finds it at once where costs are proportional; halving copes with lots.
+    for step in range(2 * _MOST_STEPS):
+        if spare <= noise or enough - too_light < 1e-15:
+            break
+        share = 0.5 if step % 2 else lacking / (lacking - spare)
+        squeeze = too_light + share * (enough - too_light)
+        found = _spare_cash(books, rules, assets, squeeze, least_cash)
+        if found >= -noise:
+            enough, spare = squeeze, found
+        else:
+            too_light, lacking = squeeze, found
+    _spare_cash(books, rules, assets, min(enough + _HAIR, lightest + 1), least_cash)
+    return True
+
+
+@part
+def _keep_unneeded_lots(
+    books: Record, rules: Record, assets: np.ndarray, least_cash: float
+) -> None:
+    """Call off the extra sales, largest first, that some other asset's whole lot made needless."""
+    spare = _spare_cash(books, rules, assets, AS_SET, least_cash)
+    while spare > 0:
+        chosen, most, kept = -1, 0.0, 0.0
+        for index in range(len(assets)):
+            asset = assets[index]
+            if asset.filling and asset.lot > 0:
+                planned = position_for(books, rules, asset, NO_PURCHASES, rules.minimum_trade)
+                extra = _cash_for(rules, asset, asset.position)[0]
+                extra -= _cash_for(rules, asset, planned)[0]
+                if most < extra <= spare:
+                    chosen, most, kept = index, extra, planned
+        if chosen < 0:
+            return
+        assets[chosen].position = kept
+        spare -= most
+
+
+@inlined
+def keep_within_means(
+    books: Record, rules: Record, assets: np.ndarray, withdrawn: float, any_by_weight: bool
+) -> None:
+    """Set the positions, cutting purchases and then raising cash rather than take a loan."""
+    loan_before = min(books.cash + withdrawn, 0.0)
+    least_cash = 0.0
+    if books.loan_weight > 0 and not any_by_weight:  # a loan may follow the holdings that it funds
+        least_cash = loan_before if withdrawn > 0 else -np.inf
+    if not _least_squeeze(books, rules, assets, UNSQUEEZED, least_cash):
+        _least_squeeze(books, rules, assets, NO_PURCHASES, loan_before)
+        _keep_unneeded_lots(books, rules, assets, loan_before)

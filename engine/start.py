@@ -1,0 +1,79 @@
+"""Finds the row on which trading begins. Earlier rows are only history."""
+
+from collections.abc import Iterable
+from datetime import tzinfo
+
+import numpy as np
+
+from .errors import InputError
+from .inputs.calendar import local_days, span_of
+from .inputs.chunk import PriceSource
+from .inputs.feed import Prepared, whole_rows
+from .kernel.state import NEVER
+from .rules.policy import Policy, WarmUp
+from .rules.settings import READY, Settings
+
+AT_ONCE = -NEVER
+_ROWS_AT_A_TIME = 1 << 16  # the answer is usually near the beginning
+
+
+def symbols_for(
+    policy: Policy, source: PriceSource, settings: Settings | None = None
+) -> tuple[str, ...]:
+    """Return the symbols that a policy trades, followed by any others that `settings` holds."""
+    if not isinstance(policy, Policy):
+        raise InputError(
+            f"strategy={policy!r} must be a strategy, such as "
+            "ConstantMix({'SPY': 0.6, 'TLT': 0.4}, rebalance=WeightBand(0.02))."
+        )
+    own = policy.traded_symbols() or source.symbols
+    if settings is None or settings.holdings is None:
+        return own
+    return tuple(dict.fromkeys([*own, *settings.holdings.units]))
+
+
+def trading_begins(source: PriceSource, policies: Iterable[Policy], settings: Settings) -> int:
+    """Return the time from which all of `policies` trade, reading no further than that."""
+    zone, begins = settings.zone_for(source.zone), AT_ONCE
+    if settings.trade_from == READY:
+        needs = {(symbols_for(each, source, settings), each.warm_up(zone)) for each in policies}
+        return max(_first_ready(source, symbols, warm_up, zone) for symbols, warm_up in needs)
+    if settings.trade_from is not None:
+        begins = span_of("trade_from", settings.trade_from, zone)[0]
+    if settings.holdings is not None and settings.holdings.units:
+        begins = max(begins, _first_ready(source, tuple(settings.holdings.units), WarmUp(), zone))
+    return begins
+
+
+def _first_ready(
+    source: PriceSource, symbols: tuple[str, ...], warm_up: WarmUp, zone: tzinfo | None
+) -> int:
+    """Return when every symbol has had a price, and the history is long enough."""
+    listed_at = np.full(len(symbols), NEVER)
+    missing, last_day, warm_at = warm_up.rows, -NEVER, AT_ONCE
+    for chunk in whole_rows(source.chunks(symbols, ("close",)), _ROWS_AT_A_TIME):
+        prepared = Prepared(chunk, symbols, zone, "observed", source.label)
+        chunk, feed = prepared.chunk, prepared.feed
+        times, priced = feed.times * feed.time_unit, np.nonzero(~np.isnan(chunk.close))
+        assets = priced[1] if chunk.codes is None else chunk.codes[priced]
+        np.minimum.at(listed_at, assets, times[priced[0]])
+        rows = times if chunk.codes is None else times[feed.ends_row]
+        if warm_up.needs_every_price:
+            rows = rows[rows >= listed_at.max()]
+        if warm_up.daily and len(rows):
+            days = local_days(rows, zone)
+            rows, last_day = rows[days != np.r_[last_day, days[:-1]]], days[-1]
+        if 0 < missing <= len(rows):
+            warm_at = int(rows[missing - 1])
+        missing -= len(rows)
+        if missing <= 0 and listed_at.max() < NEVER:
+            return max(int(listed_at.max()), warm_at, warm_up.time)
+    if listed_at.max() == NEVER:
+        raise InputError(
+            f"{source.label} has no price for {symbols[listed_at.argmax()]!r}, so trading cannot "
+            "begin. Leave that symbol out, or give its prices."
+        )
+    raise InputError(
+        f"{source.label} ends {missing:,} rows before the strategy's warm-up does, so it is never "
+        "ready. Give more prices, or shorten its lookback."
+    )
