@@ -9,6 +9,8 @@ import pandas as pd
 
 from .api import as_source
 from .engine.errors import InputError, suggest
+from .engine.inputs.chunk import PriceSource
+from .engine.inputs.window import between
 from .engine.rules.costs import Costs
 from .engine.rules.settings import Settings
 from .engine.rules.triggers import Every, On
@@ -16,6 +18,12 @@ from .strategies.research.runner import Effort
 from .strategies.research.selection import Selection
 from .strategies.research.sweeps import run_sweep
 from .strategies.research.walking import WalkForward, walk
+
+_WINDOW = ("start", "end")
+_ONLY_FOR_ONE_RUN = {
+    "benchmark": " Add it to the strategies, or give it to backtest with the one that you choose.",
+    "resume": " Run from the start; only a backtest can be resumed.",
+}
 
 
 def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) -> pd.DataFrame:
@@ -33,8 +41,9 @@ def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) ->
     scheduler : str or distributed.Client, optional
         Run on this Dask cluster. Its workers must see any price file at the same path.
     **options
-        ``fill``, ``capital`` and the other settings of `backtest`. Here ``record`` is "day" by
-        default, so ``max_drawdown`` sees daily closes and events; it changes nothing else.
+        ``fill``, ``start``, ``end`` and the other settings of `backtest`. Here ``record`` is
+        "day" by default, so ``max_drawdown`` sees daily closes and events; it changes nothing
+        else. ``trade_from="ready"`` waits until every strategy is ready.
 
     Returns
     -------
@@ -48,10 +57,8 @@ def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) ->
     CrossingsWarning
         If some strategies fail. Their rows hold the error. If all fail, the first is raised.
     """
-    settings, effort = split_options({"record": "day"} | options)
-    swept = run_sweep(
-        as_source(anchored(prices, effort.scheduler)), strategies, costs, settings, effort
-    )
+    source, settings, effort = _opened(prices, {"record": "day"} | options)
+    swept = run_sweep(source, strategies, costs, settings, effort)
     swept.warn_of_failures()
     return swept.table()
 
@@ -74,15 +81,8 @@ def sweep_returns(
         A row per date, and a column for each row of the sweep's table, numbered alike. A failed
         strategy's column is NaN; a ruined one's returns are 0 after its ruin.
     """
-    settings, effort = split_options({"record": "day"} | options)
-    swept = run_sweep(
-        as_source(anchored(prices, effort.scheduler)),
-        strategies,
-        costs,
-        settings,
-        effort,
-        keep_closes=True,
-    )
+    source, settings, effort = _opened(prices, {"record": "day"} | options)
+    swept = run_sweep(source, strategies, costs, settings, effort, keep_closes=True)
     swept.warn_of_failures()
     return swept.returns(excess)
 
@@ -122,10 +122,16 @@ def walk_forward(
         ``result`` is the out-of-sample backtest, and ``selections`` has a row per period.
     """
     selection = Selection(lookback=lookback, every=every, score=score, expanding=expanding)
-    settings, effort = split_options({"costs": costs} | options)
-    return walk(
-        as_source(anchored(prices, effort.scheduler)), strategies, selection, settings, effort
-    )
+    source, settings, effort = _opened(prices, {"costs": costs} | options)
+    return walk(source, strategies, selection, settings, effort)
+
+
+def _opened(prices: Any, options: dict[str, Any]) -> tuple[PriceSource, Settings, Effort]:
+    """Check the options, and cut the prices to `start` and `end`."""
+    start, end = (options.pop(name, None) for name in _WINDOW)
+    settings, effort = split_options(options)
+    source = as_source(anchored(prices, effort.scheduler))
+    return between(source, start, end, settings.zone_for(source.zone)), settings, effort
 
 
 def anchored(prices: Any, scheduler: Any) -> Any:
@@ -146,7 +152,7 @@ def split_options(options: dict[str, Any]) -> tuple[Settings, Effort]:
     settings, effort = ([field.name for field in fields(kind)] for kind in (Settings, Effort))
     for name in options:
         if name not in settings + effort:
-            hint = suggest(name, settings + effort)
+            hint = _ONLY_FOR_ONE_RUN.get(name) or suggest(name, [*settings, *effort, *_WINDOW])
             if name in vars(Costs()):
                 hint = f" Give it as costs=Costs({name}=...)."
             raise InputError(f"{name} is not an option of a sweep.{hint}")
