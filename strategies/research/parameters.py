@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.describe import describe
-from ...engine.rules.triggers import CheckedOn, Every, On, Trigger
+from ...engine.rules.triggers import CheckedOn, Every, On, Trigger, ValueBoundary, WeightBand
 
 Parameters = dict[str, Any]
 
@@ -19,6 +19,7 @@ _RENAMED = {
     ("WeightBand", "relative"): "relative_band",
     ("WeightBand", "to"): "trade_to",
 }
+_LIMITS: dict[type[Trigger], str] = {WeightBand: "band", ValueBoundary: "boundary"}
 
 
 def parameters_of(item: Any) -> Parameters:
@@ -48,6 +49,11 @@ def _spread(name: str, value: Any) -> Iterator[tuple[str, Any]]:
                 yield type(rule).__name__.lower(), _calendar(rule)
             elif isinstance(rule, CheckedOn):
                 yield from ((f"check_{kind}", cell) for kind, cell in _spread(name, rule.dates))
+                if any(value.find(kind) and not rule.find(kind) for kind in _LIMITS):
+                    yield (
+                        "checked",
+                        _LIMITS[type(rule.limit.parts()[0])],
+                    )  # the other limit has other dates
                 yield from _spread(name, rule.limit)
             else:
                 yield from _fields_of(rule)

@@ -13,8 +13,9 @@ from ...engine.inputs.prices import Prices, symbol_positions
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import Settings
 from ...engine.run import prepared_chunks
-from ...engine.start import symbols_for, trading_begins
+from ...engine.start import symbols_for
 from ...engine.threads import map_in_threads, thread_count
+from .readiness import shared_beginning
 from .trial import Outcome, Trial
 
 Symbols = tuple[str, ...]
@@ -45,9 +46,13 @@ def run_jobs(
     source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool
 ) -> tuple[list[Outcome], tuple[str, ...]]:
     """Return each job's outcome, and the notes on how the prices were read."""
-    begins = trading_begins(source, [policy for policy, _ in jobs], jobs[0][1])
+    begins, failures = shared_beginning(source, [policy for policy, _ in jobs], jobs[0][1])
+    ready = [job for position, job in enumerate(jobs) if position not in failures]
     run = _run_here if effort.scheduler is None else _run_on_cluster
-    return run(source, jobs, effort, keep_closes, begins)
+    outcomes, notes = run(source, ready, effort, keep_closes, begins) if ready else ([], ())
+    for position, error in failures.items():
+        outcomes.insert(position, error)
+    return outcomes, notes
 
 
 def _run_here(

@@ -40,16 +40,18 @@ def market(seed=0):
     return prices.mask(np.random.default_rng(seed).random(prices.shape) < 0.1)
 
 
-def assert_rows_are_backtests(prices, source, **options):
-    table = sweep(source, STRATEGIES, costs=COSTS, **options)
-    returns = sweep_returns(source, STRATEGIES, costs=COSTS, excess=False, **options)
-    pairs = [(strategy, costs) for strategy in STRATEGIES for costs in COSTS]
+def assert_rows_are_backtests(prices, source, strategies=STRATEGIES, scheduler=None, **options):
+    shared = {"costs": COSTS, "scheduler": scheduler, **options}
+    table = sweep(source, strategies, **shared)
+    returns = sweep_returns(source, strategies, excess=False, **shared)
+    pairs = [(strategy, costs) for strategy in strategies for costs in COSTS]
     for row, (strategy, costs) in zip(table.itertuples(), pairs, strict=True):
         result = cx.backtest(prices, strategy, costs=costs, **{"record": "day"} | options)
         assert row.final_value == result.final_value
         for name in SHARED.split():
             assert getattr(row, name) == pytest.approx(result.metrics[name], 1e-9, nan_ok=True)
         assert (row.crossings, row.ruined) == (len(result.crossings), result.ruined)
+        assert row.depleted == result.depleted
         assert row.costs_paid == pytest.approx(result.costs.sum())
         expected = result.returns.reindex(returns.index, fill_value=0.0)
         np.testing.assert_allclose(returns[row.Index], expected, atol=1e-12)
@@ -72,6 +74,64 @@ def test_each_row_is_that_strategys_backtest(layout, options, stream):
     prices = layout(market())
     table = assert_rows_are_backtests(prices, Stream(prices) if stream else prices, **options)
     assert table["ruined"].any()
+
+
+LOOKING_AHEAD = [
+    cx.ConstantMix({"A": 0.6, "B": 0.4}, cx.Every("week", at="end")),
+    cx.ConstantMix({"A": 0.3, "C": 0.7}, cx.Every("day", at="end") & cx.WeightBand(0.01, to=0.005)),
+    cx.TargetWeights({"2024-01-10": {"A": 1.0}, "2024-02": {"C": 1.0}, "2024-04-30": {"B": 1.0}}),
+    cx.Strategy(follow_the_leader, cx.Every("month", at="end"), warmup=30),
+]
+STARTS_AND_ENDS = [
+    {"start": "2024-01-05", "end": "2024-02", "calendar": "XNYS"},
+    {"trade_from": "2024-01-20", "delisting": "cash", "max_price_age": "3D"},
+    {"holdings": cx.Holdings({"B": 300}, cash=5000), "fill": "next"},
+    {"capital": 0, "flows": cx.Flows(900, every="month", invest="underweight", indexed=0.02)},
+    {"flows": [cx.Flows(share=-0.1, every="week"), {"2024-04-30": -1e6}], "write_off_after": 9},
+]
+
+
+def market_to_a_month_end():
+    prices = market()[:120].set_axis(pd.date_range(end="2024-04-30", periods=120))
+    prices.loc["2024-04-05":, "C"] = np.nan
+    prices.loc["2024-04-30", ["A", "B"]] = 100.0
+    return prices
+
+
+@pytest.mark.parametrize("wrap", [lambda prices: prices, Stream, lambda p: Stream(as_ticks(p), 7)])
+@pytest.mark.parametrize("options", STARTS_AND_ENDS)
+def test_rows_are_backtests_however_they_start_and_end(options, wrap):
+    source = wrap(market_to_a_month_end())
+    assert_rows_are_backtests(source, source, LOOKING_AHEAD, **options)
+
+
+@pytest.mark.parametrize("wrap", [lambda prices: prices, Stream])
+def test_all_trade_once_the_last_is_ready_and_one_that_never_is_fails_alone(wrap):
+    prices = market_to_a_month_end()
+    never = [
+        cx.BuyAndHold({"Z": 1.0}),
+        cx.Strategy(follow_the_leader, None, warmup=500),
+        cx.TargetWeights({"2030-01-01": {"A": 1.0}}),
+    ]
+    with pytest.warns(cx.CrossingsWarning, match="3 of 7"):
+        table = sweep(wrap(prices), [never[0], *LOOKING_AHEAD, *never[1:]], trade_from="ready")
+    assert "'Z'" in table["error"][0]
+    assert table["error"][5:].str.contains("never ready").all()
+    alone = [cx.backtest(prices, each, trade_from=prices.index[29]) for each in LOOKING_AHEAD]
+    assert table["final_value"][1:5].tolist() == [each.final_value for each in alone]
+    with pytest.raises(cx.InputError, match="never ready"):
+        sweep(wrap(prices), never[1:], trade_from="ready")
+
+
+def test_names_and_columns_tell_rules_apart():
+    month, end, band = cx.Every("month"), cx.Every("month", at="end"), cx.WeightBand(0.02)
+    rules = [month, end, month & band, end & band, month | band, month | end, band]
+    rules += [cx.WeightBand(0.02, to=to) for to in (0.01, "edge")]
+    boundary = cx.ValueBoundary(0.1)
+    rules += [(month & band) | boundary, (month & boundary) | band, month & (band | boundary)]
+    table = sweep(market(), [cx.ConstantMix({"A": 0.5}, rule) for rule in rules])
+    assert table["strategy"].is_unique
+    assert not table.loc[:, :"final_value"].iloc[:, 1:-1].duplicated().any()
 
 
 def test_threads_chunks_and_record_leave_all_but_the_drawdown_unchanged():
@@ -217,6 +277,14 @@ def test_a_cluster_gives_the_same_results(cluster, tmp_path, monkeypatch):  # no
     opened = cx.open_prices("prices.csv")  # a relative path, and the workers' folder is another
     here, there = (sweep(opened, strategies, scheduler=s) for s in (None, address))
     pd.testing.assert_frame_equal(here, there, check_exact=True)
+
+
+def test_a_cluster_starts_and_ends_as_a_backtest_does(cluster, tmp_path):  # noqa: F811
+    path = tmp_path / "prices.parquet"
+    market_to_a_month_end().to_parquet(path)
+    options = STARTS_AND_ENDS[0] | STARTS_AND_ENDS[1] | STARTS_AND_ENDS[3]
+    for source in (path, market_to_a_month_end()):
+        assert_rows_are_backtests(source, source, LOOKING_AHEAD[:3], cluster, **options)
 
 
 def test_a_sweep_outlives_a_killed_worker(cluster, tmp_path):  # noqa: F811
