@@ -103,7 +103,9 @@ def walk_forward(
     Parameters
     ----------
     prices, strategies, **options
-        As for `sweep`, but ``record`` is as for `backtest`.
+        As for `sweep`, but ``record`` is as for `backtest`. A date as ``trade_from`` is that of
+        the first choice, and "ready" is where scoring begins. ``flows`` and ``holdings`` apply
+        to the account alone, which switches from the holdings into its first choice.
     lookback : int
         How many past dates are scored. Trading begins with the first period that has so many.
     every : {"year", "quarter", "month", "week", "day"}, Every or On

@@ -23,6 +23,7 @@ NEW_ASSET = np.zeros(1, ASSET)
 NEW_ASSET[["priced_row", "priced_date", "priced_time"]] = (-1, -1, -NEVER)
 NEW_ASSET[["watch_scale", "band"]] = (1.0, np.inf)
 _MARKS = ["price", "bid_gap", "ask_gap", "priced_time", "priced_day"]
+_PLANS = ("started", "due", "known_until", "wake_time", "watching", "watch_lower", "watch_upper")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,62 @@ class Account:
         self.assets[_MARKS] = onlooker.assets[_MARKS]
         dates = onlooker.assets["priced_date"] - seen["dates"] + books["dates"]
         self.assets["priced_date"] = np.where(self.assets["price"] > 0, dates, -1)
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether ruin or withdrawals have stopped it for good."""
+        return self.books[0]["status"] in (state.RUINED, state.DEPLETED)
+
+    @property
+    def awaits_money(self) -> bool:
+        """Whether it has begun without capital, and has had no deposit yet."""
+        return bool(self.books[0]["status"] == state.UNFUNDED and self.books[0]["row"] >= 0)
+
+    @property
+    def awaits_rebalance(self) -> bool:
+        """Whether its first purchase, or a rebalance that is due, has yet to be ordered."""
+        return bool(self.books[0]["due"] or not self.books[0]["started"])
+
+    def call_for_rebalance(self) -> None:
+        """Make a calendar rebalance due on the next row."""
+        self.books["due"] = state.DUE_TRADE
+
+    def weights_held(self) -> np.ndarray:
+        """Return the weights after drift, as they would be with every order filled."""
+        assets, value = self.assets, self.books[0]["value"]
+        if value <= 0:
+            return np.zeros(len(assets))
+        drifted = (assets["units"] * assets["price"] + assets["amount"]) / value
+        weights = np.where(assets["by_weight"], assets["weight"], drifted)
+        is_on_target = np.abs(weights - assets["target"]) <= 2 * state.DUST
+        return np.where(is_on_target, assets["target"], weights)
+
+    def inherit(self, earlier: "Account") -> None:
+        """Take the money, positions and orders of `earlier`, but not what its strategy awaited."""
+        asked, has_own_weights = self.assets["asked"].copy(), self.books[0]["new_weights"]
+        self.books[:], self.assets[:] = earlier.books, earlier.assets
+        self.books[["watching", "wake_row", "wake_time", "due"]] = (0, NEVER, NEVER, 0)
+        if has_own_weights:
+            self.ask_for(asked)
+
+    def take_plans(self, model: "Account") -> None:
+        """Take the targets, watch and timer of an account that has some of these symbols."""
+        books, theirs = self.books[0], model.books[0]
+        own = [self.symbols.index(symbol) for symbol in model.symbols]
+        self.assets[["asked", "watch_weight"]] = (0.0, 0.0)
+        for name in ("asked", "watch_weight", "watch_scale"):
+            self.assets[name][own] = model.assets[name]
+        self.ask_for(self.assets["asked"].copy())
+        for name in _PLANS:
+            books[name] = theirs[name]
+        if theirs["wake_row"] != NEVER:
+            books["wake_row"] = books["row"] + theirs["wake_row"] - theirs["row"]
+
+    def take_place_in_corridor(self, model: "Account") -> None:
+        """Stand as far from each value boundary as `model` does."""
+        books, theirs = self.books[0], model.books[0]
+        if theirs["started"] and theirs["value"] > 0:
+            books["reference"] = books["value"] * (theirs["reference"] / theirs["value"])
 
     def ask_for(self, weights: np.ndarray) -> None:
         """Pass the loop new weights, unless the costs or the margin rule them out."""

@@ -84,6 +84,9 @@ class Simulation:
         self.memory = copy.deepcopy(settled["memory"])
         self.rhythm = Rhythm(**checkpoint.get("rhythm", {}))
         self.accounting_rules = made_by(checkpoint)[1]
+        # A chunk sets these two, but the last row may be finished again without one.
+        self._has_opens = settled.get("has_opens", False)
+        self.account.books["worst_cost_rate"] = 1.0
         if checkpoint["version"] == 1:
             self.planner.count_labels_begun(earlier.books[0])
         if self.history is not None:
@@ -102,6 +105,8 @@ class Simulation:
             books = self.account.books[0]
             self._has_opens = len(prepared.feed.open) > 0
             schedule = self.planner.later(books, prepared.last_time, self._has_opens)
+            if len(ends := schedule.ends):  # an account that was taken over has had some of them
+                schedule = schedule._replace(ends=ends[ends["time"] > books["ended_until"]])
             return self._run(self.account, prepared, schedule)
         earlier, traded = prepared.cut_at(self._begins)
         if earlier is not None:
@@ -122,6 +127,37 @@ class Simulation:
             )
         return log
 
+    def finish_row(self, next_time: int) -> Log:
+        """Finish the latest row, if it waits to be told when the next one comes."""
+        books = self.account.books[0]
+        if not books["unfinished"]:
+            return EMPTY_LOG
+        return self._run(self.account, None, self.planner.later(books, next_time, self._has_opens))
+
+    def foreseen(self, now: int, next_time: int) -> "Simulation":
+        """Return a copy, not to be stepped, as it is at `now` if no row precedes `next_time`."""
+        ahead = copy.copy(self)
+        ahead.account, ahead.memory = self.account.copy(), copy.deepcopy(self.memory)
+        if self.has_begun:
+            ahead.finish_row(next_time)
+            books = ahead.account.books[0]
+            books["due"] |= np.bitwise_or.reduce(self.planner.later(books, now, False).dues["bits"])
+        return ahead
+
+    def take_over(
+        self, earlier: "Simulation", next_time: int, model: "Simulation | None" = None
+    ) -> None:
+        """Go on at `next_time` with the account of `earlier`, whose row must be finished.
+
+        The strategy starts from the memory, targets, watch and timer that it has in `model`.
+        """
+        self.account.inherit(earlier.account)
+        self.account.books["ended_until"] = next_time - 1
+        if model is not None:
+            self.account.take_plans(model.account)
+            self.memory = model.memory
+        self._run(self.account, None, NOTHING_DUE)  # sets the targets, in case no row follows
+
     def finish(self, label: str, resumable: bool = True) -> Log:
         """Finish the last row of the data called `label`, if it waits for a next row's time.
 
@@ -132,10 +168,7 @@ class Simulation:
         log = EMPTY_LOG
         if books["unfinished"]:
             before = (self.account.copy(), copy.deepcopy(self.memory)) if resumable else None
-            expected = self.rhythm.next_time(self.zone, self.settings.calendar)
-            log = self._run(
-                self.account, None, self.planner.later(books, expected, self._has_opens)
-            )
+            log = self.finish_row(self.rhythm.next_time(self.zone, self.settings.calendar))
             self._before_finishing = before and (*before, [len(entries) for entries in log])
         if books["status"] == state.UNFUNDED:
             raise InputError(
@@ -166,7 +199,8 @@ class Simulation:
         }
         if self._before_finishing is not None:
             account, memory, entries = self._before_finishing
-            saved["unfinished"] = _saved(account, memory) | {"entries_since": entries}
+            to_finish_again = {"entries_since": entries, "has_opens": self._has_opens}
+            saved["unfinished"] = _saved(account, memory) | to_finish_again
             saved["rhythm"] = dict(vars(self.rhythm))
         return saved
 
@@ -194,7 +228,7 @@ class Simulation:
             else:
                 assert prepared is not None
                 raise _failure(outcome, prepared, int(account.books[0]["time"]), cursor[0])
-        if self.history is not None:
+        if self.history is not None and prepared is not None:
             self.history.read_to(len(feed.times), len(feed.times))
         return join_logs([*written, take_written(log, cursor)])
 

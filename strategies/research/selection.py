@@ -64,12 +64,17 @@ class Selection:
         if not callable(self.score):
             require_choice("score", self.score, SCORES)
 
-    def choices(self, returns: pd.DataFrame, ruined_on: np.ndarray) -> Iterator[Choice]:
-        """Yield the choice on the first date of each period. A tie keeps the strategy held."""
+    def choices(
+        self, returns: pd.DataFrame, ruined_on: np.ndarray, first_day: int | None = None
+    ) -> Iterator[Choice]:
+        """Yield the choice on the first date of each period. A tie keeps the strategy held.
+
+        With `first_day`, the first period begins then, whatever the calendar says.
+        """
         days, held = returns.index.asi8 // DAY, None
         in_cash = dates_in_cash(returns, returns)
         returns = pd.DataFrame(returns.to_numpy(), returns.index, returns.columns, copy=False)
-        for row in self._first_rows(days):
+        for row in self._first_rows(days, first_day):
             past = slice(0 if self.expanding else row - self.lookback, row)
             is_out = ruined_on < days[row]
             if self.score in _RATIOS:
@@ -82,15 +87,31 @@ class Selection:
                 held = held if held is not None and tied[held] else int(tied.argmax())
             yield Choice(int(days[row]), held, np.nan if held is None else float(scores[held]))
 
-    def _first_rows(self, days: np.ndarray) -> np.ndarray:
+    def _first_rows(self, days: np.ndarray, first_day: int | None) -> np.ndarray:
         starts = self.every.due_times(int(days[0]) * DAY, int(days[-1]) * DAY, None)
         rows = np.unique(np.searchsorted(days * DAY, starts))
+        if first_day is not None:
+            first = self._row_of_trade_from(days, first_day)
+            return np.r_[first, rows[rows > first]]
         if not (rows >= self.lookback).any():
             raise InputError(
                 f"The prices have {len(days):,} dates, and no period of {self.every} begins after "
                 f"the first {self.lookback:,}. Shorten lookback or every, or give more prices."
             )
         return rows[rows >= self.lookback]
+
+    def _row_of_trade_from(self, days: np.ndarray, first_day: int) -> int:
+        row = int(np.searchsorted(days, first_day))
+        if row == len(days):
+            raise InputError(
+                "The prices end before trade_from. Give an earlier one, or more prices."
+            )
+        if row < self.lookback:
+            raise InputError(
+                f"The prices have {row:,} dates before trade_from, and the first choice needs "
+                f"lookback={self.lookback:,}. Give a later trade_from, or shorten lookback."
+            )
+        return row
 
     def _scores(self, past: pd.DataFrame) -> np.ndarray:
         if not callable(self.score):

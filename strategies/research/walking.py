@@ -1,30 +1,33 @@
 """Walk-forward selection: choose on the past, hold through the next period, pay to switch."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...engine.inputs.calendar import day_starts
+from ...engine.errors import InputError
+from ...engine.inputs.calendar import day_starts, local_days, span_of, timestamp
 from ...engine.inputs.chunk import PriceSource
 from ...engine.inputs.feed import fields_for, whole_rows
-from ...engine.inputs.fingerprint import Fingerprint
 from ...engine.inputs.prices import time_index
-from ...engine.kernel.state import DAY, NEVER, RUNNING
+from ...engine.kernel.state import DAY, NEVER
 from ...engine.results.display import ShownAsSummary, Summary
-from ...engine.results.result import Result
+from ...engine.results.result import Result, result_parts
+from ...engine.results.summary import when
 from ...engine.rules.policy import Policy
-from ...engine.rules.settings import Settings
+from ...engine.rules.settings import DEFAULT_CAPITAL, READY, Settings
 from ...engine.run import finished
-from ...engine.start import symbols_for
+from ...engine.start import AT_ONCE, symbols_for, trading_begins
 from ..constant import BuyAndHold
 from .grids import Grid
+from .guests import Guest
 from .runner import Effort
 from .selection import Choice, Selection
-from .stitching import Guest, Relay
+from .stitching import Relay, Turn
 from .sweeps import as_strategies, named_columns, run_sweep
+from .switch_costs import switch_costs
 from .trial import Finished
 
 
@@ -39,7 +42,8 @@ class WalkForward(ShownAsSummary):
     selections : DataFrame
         A row per period: its ``start``; the ``choice``, a position among the strategies (-1 for
         cash), with its name and parameters; the ``score`` it won with; whether it ``switched``
-        from another and the ``switch_cost`` in money; and the account's ``period_return``.
+        from another and the ``switch_cost`` in money, catch-ups included; and
+        the account's ``period_return``.
     """
 
     result: Result
@@ -75,79 +79,99 @@ def walk(
 ) -> WalkForward:
     """Score every strategy in one pass over the prices, then trade the choices in another."""
     strategies = as_strategies(given)
-    # Returns are time-weighted, so flows belong to the stitched account alone.
-    for_scoring = replace(settings, record="day", flows=None)
-    sweep = run_sweep(source, strategies, settings.costs, for_scoring, effort, keep_closes=True)
+    scoring, zone = _for_scoring(settings), settings.zone_for(source.zone)
+    sweep = run_sweep(source, strategies, settings.costs, scoring, effort, keep_closes=True)
     for position, error in sweep.failures().items():
         raise type(error)(
             f"{strategies.names[position]}: {error} Dropping a strategy for a later failure would "
             "use hindsight; correct it, or leave it out."
         )
     ruined_on = np.array([_last_day_if_ended(outcome) for outcome in sweep.outcomes])
-    choices = list(selection.choices(sweep.returns(excess=True), ruined_on))
-    described = WalkingForward(strategies.items, selection)
-    result = _stitch(source, described, choices, settings, effort.chunk_rows)
-    return WalkForward(result, _selections(strategies, choices, result))
+    earliest, first_day = AT_ONCE, None
+    if settings.trade_from is not None and settings.trade_from != READY:
+        earliest = span_of("trade_from", settings.trade_from, zone)[0]
+        first_day = int(local_days(np.array([earliest]), zone)[0])
+    choices = list(selection.choices(sweep.returns(excess=True), ruined_on, first_day))
+    starts = np.maximum(day_starts(np.array([each.day for each in choices]), zone), earliest)
+    _require_priced_holdings(source, settings, int(starts[0]))
+    relay = _relay(source, strategies.items, choices, starts, settings)
+    chunks = source.chunks(relay.simulation.symbols, fields_for(settings.fill))
+    relay.run(whole_rows(chunks, effort.chunk_rows))
+    # The result must not pass for the last choice's backtest.
+    relay.simulation.policy = WalkingForward(strategies.items, selection)
+    fingerprint = relay.fingerprint
+    result = finished(relay.simulation, relay.logs, source, lambda: str(fingerprint))
+    paid = switch_costs(relay.handovers, result_parts(result)["log"], settings.fill)
+    if settings.holdings is None:  # the first purchase is no switch
+        paid.pop(starts[0], None)
+    return WalkForward(result, _selections(strategies, choices, result, map(paid.get, starts)))
+
+
+def _for_scoring(settings: Settings) -> Settings:
+    """Score each strategy's own portfolio. Flows and holdings belong to the account alone."""
+    return replace(
+        settings,
+        record="day",
+        flows=None,
+        holdings=None,
+        capital=settings.capital or DEFAULT_CAPITAL,
+        trade_from=READY if settings.trade_from == READY else None,
+    )
 
 
 def _last_day_if_ended(outcome: Any) -> int:
     assert isinstance(outcome, Finished)
-    is_running = outcome.account.books[0]["status"] == RUNNING
-    return NEVER if is_running else int(outcome.course[0]["last_day"])
+    return int(outcome.course[0]["last_day"]) if outcome.account.has_ended else NEVER
 
 
-def _stitch(
+def _require_priced_holdings(source: PriceSource, settings: Settings, first_choice: int) -> None:
+    priced_at = trading_begins(source, [], replace(settings, trade_from=None))
+    if priced_at > first_choice:
+        zone = settings.zone_for(source.zone)
+        raise InputError(
+            f"holdings lack a price until {when(timestamp(priced_at, zone))}, after the first "
+            f"choice on {when(timestamp(first_choice, zone))}. Give a later trade_from."
+        )
+
+
+def _relay(
     source: PriceSource,
-    described: WalkingForward,
+    policies: Sequence[Policy],
     choices: Sequence[Choice],
+    starts: np.ndarray,
     settings: Settings,
-    chunk_rows: int | None,
-) -> Result:
-    zone = settings.zone_for(source.zone)
-    held = [(policy, symbols_for(policy, source)) for policy in described.strategies]
-    symbols = tuple(dict.fromkeys(symbol for _, own in held for symbol in own))
-    cash = (BuyAndHold(0.0), symbols[:1])
-    starts = day_starts(np.array([choice.day for choice in choices]), zone).tolist()
+) -> Relay:
+    """Give a turn to each choice that differs from the one before."""
+    zone, scoring = settings.zone_for(source.zone), _for_scoring(settings)
+    read = (symbol for policy in policies for symbol in symbols_for(policy, source, settings))
+    symbols, begins = tuple(dict.fromkeys(read)), trading_begins(source, policies, scoring)
+    guests = {}
+    for chosen in {choice.strategy for choice in choices}:
+        policy = BuyAndHold({symbols[0]: 0.0}) if chosen is None else policies[chosen]
+        guests[chosen] = Guest(policy, symbols_for(policy, source), symbols, scoring, zone, begins)
     turns = [
-        (start, Guest(*(cash if choice.strategy is None else held[choice.strategy]), symbols))
+        Turn(int(start), guests[choice.strategy])
         for n, (start, choice) in enumerate(zip(starts, choices, strict=True))
         if n == 0 or choice.strategy != choices[n - 1].strategy
     ]
-    relay = Relay(turns, settings, symbols, zone, source.label)
-    logs, fingerprint = [], Fingerprint()
-    for chunk in whole_rows(source.chunks(symbols, fields_for(settings.fill)), chunk_rows):
-        for prepared, log in relay.step(chunk):
-            fingerprint = fingerprint.including(prepared)
-            logs += [] if log is None else [log]
-    assert relay.simulation is not None
-    relay.simulation.policy = described  # the result must not pass for the last choice's backtest
-    return finished(relay.simulation, logs, source, lambda: str(fingerprint))
+    return Relay(turns, settings, symbols, zone, source.label)
 
 
-def _selections(strategies: Grid, choices: Sequence[Choice], result: Result) -> pd.DataFrame:
+def _selections(
+    strategies: Grid, choices: Sequence[Choice], result: Result, paid: Iterable[float | None]
+) -> pd.DataFrame:
+    """`paid` is the cost of each period's switch, or None if it had none."""
     starts = time_index(np.array([choice.day for choice in choices]) * DAY, None)
     chosen = np.array([-1 if choice.strategy is None else choice.strategy for choice in choices])
     periods = starts.searchsorted(result.returns.index, side="right") - 1
     growth = (1 + result.returns).groupby(periods).prod().reindex(range(len(starts)))
-    switch_costs = _first_calendar_costs(result, starts)
-    switched = np.r_[False, chosen[1:] != chosen[:-1]]
-    if result.stopped_at is not None:  # nothing is traded after ruin or depletion
-        switched &= starts <= result.stopped_at.tz_localize(None)
+    costs = np.array(list(paid), float)
     outcomes = {
         "score": [choice.score for choice in choices],
-        "switched": switched,
-        "switch_cost": np.where(switched, switch_costs, 0.0),
+        "switched": ~np.isnan(costs),
+        "switch_cost": np.nan_to_num(costs),
         "period_return": growth.to_numpy() - 1,
     }
     named = pd.DataFrame(named_columns(strategies, None, {"start", "choice", *outcomes}))
     named = named.reindex(chosen).reset_index(drop=True).fillna({"strategy": "cash"})
     return pd.DataFrame({"start": starts, "choice": chosen, **named, **outcomes})
-
-
-def _first_calendar_costs(result: Result, starts: pd.DatetimeIndex) -> np.ndarray:
-    """Return what the first calendar rebalance from each start on cost, or 0 if there is none."""
-    trades = result.trades.query("reason == 'calendar'")
-    by_row = (trades["fee"] + trades["slippage"]).groupby(trades["row"]).sum()
-    events = result.crossings.query("trigger == 'calendar'")
-    first = pd.DatetimeIndex(events["time"]).tz_localize(None).normalize().searchsorted(starts)
-    return np.r_[by_row.reindex(events["row"], fill_value=0.0).to_numpy(), 0.0][first]

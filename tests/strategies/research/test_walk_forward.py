@@ -3,7 +3,6 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from ledger import Ledger
 from markets import as_ticks, assert_identical, random_bars, random_prices
 from streams import Stream
 
@@ -51,16 +50,19 @@ def test_the_stitched_account_matches_a_ledger_that_pays_for_each_switch(score):
     prices = market(1)
     walked = walk_forward(prices, CONSTANT, score=score, capital=1000, **MONTHLY)
     choices = walked.selections.set_index("start")["choice"]
-    ledger, held, equity, paid = Ledger([0, 0, 0], fee=COSTS.fee), None, [], []
+    units, cash, held, equity, paid = np.zeros(3), 1000.0, None, [], []
     for date, row in prices[choices.index[0] :].iterrows():
-        choice, value = choices.asof(date), ledger.value(row)
-        weights, band = MIXES[choice]
-        if choice != held or np.abs(ledger.units * row / value - weights).max() > band:
-            ledger.trade(row, weights)
+        choice, positions = choices.asof(date), units * row.to_numpy()
+        weights, band = np.array(MIXES[choice][0]), MIXES[choice][1]
+        value = after = cash + positions.sum()
+        if choice != held or np.abs(positions / value - weights).max() > band:
+            for _ in range(10):
+                after = value - COSTS.fee * np.abs(weights * after - positions).sum()
+            units, cash = weights * after / row.to_numpy(), (1 - weights.sum()) * after
         if date in choices:
-            paid.append(value - ledger.value(row) if held not in (None, choice) else 0.0)
+            paid.append(value - after if held not in (None, choice) else 0.0)
         held = choice
-        equity.append(ledger.value(row))
+        equity.append(after)
     np.testing.assert_allclose(walked.result.equity, equity, rtol=1e-10)
     np.testing.assert_allclose(walked.selections["switch_cost"], paid, atol=1e-8)
     assert walked.selections["switched"].sum() == np.count_nonzero(paid) > 3
@@ -111,21 +113,16 @@ def test_streaming_changes_nothing(layout):
     assert "Switches" in str(whole)
 
 
-def test_a_function_starts_afresh_with_its_own_symbols_and_all_earlier_prices():
-    calls, prices = [], market()
+def test_a_function_sees_its_own_symbols_and_all_earlier_prices():
+    prices = market()
 
     def watchful(context):
-        calls.append((context.time, context.trigger, dict(context.memory), context.history))
-        context.memory["called"] = True
+        np.testing.assert_array_equal(context.history, prices.loc[: context.time, ["C"]])
         return 0.7
 
-    strategies = [CONSTANT[0], cx.Strategy(watchful, cx.Every("week"), symbols="C")]
+    strategies = [CONSTANT[0], cx.Strategy(watchful, cx.Every("month"), symbols="C")]
     walked = walk_forward(prices, strategies, score=in_turn, **MONTHLY)
-    starts = [call for call in calls if call[1] == "start"][1:]  # the first is its scoring run
-    assert [call[0] for call in starts] == walked.selections.query("choice == 1")["start"].tolist()
-    for time, _, memory, history in starts:
-        assert memory == {}
-        np.testing.assert_array_equal(history, prices.loc[:time, ["C"]])
+    for time in walked.selections.query("choice == 1")["start"]:
         assert walked.result.weights.loc[time].tolist() == pytest.approx([0, 0, 0.7])
 
 
@@ -156,6 +153,16 @@ def test_a_ruined_account_makes_no_more_switches():
     assert not walked.selections["switched"].any()
 
 
+@pytest.mark.parametrize("score", ["sharpe", "sortino"])
+def test_cash_has_no_ratio_to_win_with_at_a_negative_rate(score):
+    days = pd.bdate_range("2015", "2020-12-31")
+    stocks = pd.Series(np.exp(np.random.default_rng(0).normal(0, 0.01, len(days)).cumsum()), days)
+    strategies, costs = [cx.BuyAndHold(0.0), cx.BuyAndHold(1.0)], cx.Costs(rate=-0.005)
+    walked = walk_forward(stocks, strategies, lookback=252, score=score, costs=costs)
+    assert walked.selections["choice"].tolist() == [1] * 5
+    assert walked.final_value == pytest.approx(1e5 * stocks.iloc[-1] / stocks["2016-01-01"])
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -164,6 +171,9 @@ def test_a_ruined_account_makes_no_more_switches():
         ({"every": "monthly"}, "Did you mean 'month'"),
         ({"score": "sharp"}, "Did you mean 'sharpe'"),
         ({"score": lambda returns: 1.0}, "a number for each"),
+        ({"trade_from": "2024-01-10"}, "9 dates before trade_from"),
+        ({"trade_from": "2030"}, "end before trade_from"),
+        ({"benchmark": "A"}, "Add it to the strategies"),
         ({"costs": [COSTS]}, "must be a Costs"),
     ],
 )
