@@ -15,9 +15,10 @@ from .engine.inputs.calendar import SPANS, local_days
 from .engine.inputs.chunk import PriceSource
 from .engine.inputs.prices import time_index
 from .engine.kernel.state import DAY
-from .engine.results.notes import GROSS_LIKE_PERCENT, has_gaps
+from .engine.results.notes import GROSS_LIKE_PERCENT
 from .engine.results.result import Result
 from .engine.results.summary import listed, when
+from .engine.results.view import AccountView
 from .engine.rules.policy import Policy
 from .engine.rules.settings import Settings
 from .engine.run import run
@@ -55,7 +56,7 @@ def benchmark_values(benchmark: Any, source: PriceSource, result: Result) -> pd.
         be bought then, and otherwise since the first shared close.
     """
     name, weights, tracks = _parts(benchmark, source, result)
-    life = result._life
+    life = AccountView(result).life
     close_times = _wall_clock(life.times, result.zone)
     closes = np.column_stack([_at_closes(track, close_times) for track in tracks])
     shared = ~np.isnan(closes).any(axis=1) & _has_own_prices(source, result)
@@ -151,27 +152,28 @@ def _held(symbol: str, source: PriceSource, result: Result) -> _Track:
 
 def _is_by_date(held: Result, result: Result) -> bool:
     """Tell whether a run's times are labels of dates, and not moments that `result` shares."""
-    times = held._equity["time"]
+    times = AccountView(held).equity["time"]
     at_midnight = not (_wall_clock(times, held.zone) % DAY).any()
-    return at_midnight and not np.isin(result._life.times, times).any()
+    return at_midnight and not np.isin(AccountView(result).life.times, times).any()
 
 
 def _track(
     held: Result, result: Result, source: PriceSource | None = None, from_purchase: bool = False
 ) -> _Track:
     """Take a run's growth while it was alive, and with `source` only on dates with prices."""
-    times, life = held._equity["time"], held._life.while_alive()
+    account = AccountView(held)
+    times, life = account.equity["time"], account.life.while_alive()
     first = life.start_time
-    if from_purchase and len(held._log.trades):
-        first = held._log.trades["time"][0]
+    if from_purchase and len(account.log.trades):
+        first = account.log.trades["time"][0]
     kept = (times >= first) & (times <= life.times[-1])
-    if source is not None and has_gaps(held._account):
+    if source is not None and account.has_gaps:
         priced = _priced_days(source, held.symbols, held.zone)
         kept &= np.isin(local_days(times, held.zone), priced)
     # Dates stay what they are in any zone, while moments fall on the dates of the run's zone.
     keeps_clock = held.zone is None or result.zone is None or _is_by_date(held, result)
     clock = _wall_clock(times[kept], held.zone if keeps_clock else result.zone)
-    return _Track(clock, held._growth[kept])
+    return _Track(clock, account.growth[kept])
 
 
 def _wall_clock(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
@@ -191,8 +193,8 @@ def _priced_days(source: PriceSource, symbols: Sequence[str], zone: tzinfo | Non
 
 def _has_own_prices(source: PriceSource, result: Result) -> np.ndarray:
     """Mark the run's dates, but for those on which a blank row only repeated its last value."""
-    days = result._life.days
-    if not has_gaps(result._account):
+    days = AccountView(result).life.days
+    if not AccountView(result).has_gaps:
         return np.ones(len(days), bool)
     priced = _priced_days(source, result.symbols, result.zone)
     # Long before a listing, or long after the last price, the run did stand still.

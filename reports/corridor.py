@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from ..engine.errors import InputError
 from ..engine.results.result import Result
 from ..engine.results.summary import when
+from ..engine.results.view import AccountView
 from .performance import recorded_times
 from .style import (
     DOWN,
@@ -121,7 +122,7 @@ def _spells(result: Result, first: np.datetime64, last: np.datetime64) -> pd.Dat
 def _path(
     result: Result, spells: pd.DataFrame, first: np.datetime64, last: np.datetime64, relative: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    times, levels = recorded_times(result), result.starting_value * result._growth
+    times, levels = recorded_times(result), result.starting_value * AccountView(result).growth
     inside = (times >= first) & (times <= last)
     times, levels = times[inside], levels[inside]
     if not relative:

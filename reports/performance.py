@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from ..engine.errors import InputError
 from ..engine.results.result import Result
 from ..engine.results.summary import when
+from ..engine.results.view import AccountView
 from .style import (
     BLUE,
     GREEN,
@@ -119,7 +120,7 @@ def _with_same_money(benchmark: pd.Series, result: Result) -> pd.Series:
     """Buy or sell the benchmark with each flow at its next close, until nothing is left."""
     if not benchmark.any():
         return benchmark
-    flows, comparison = result.flows, result._comparison
+    flows, comparison = result.flows, AccountView(result).comparison
     if comparison is not None and comparison.from_start:
         units = result.capital / result.starting_value
     else:

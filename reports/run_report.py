@@ -15,6 +15,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from ..engine.results.result import Result
+from ..engine.results.view import AccountView
 from .corridor import plot_corridor
 from .page import (
     Form,
@@ -149,13 +150,13 @@ def _years(result: Result) -> Table:
 
 def _benchmark_by_year(benchmark: pd.Series, result: Result) -> pd.Series:
     """Return the benchmark's return in each year that it covers as the portfolio does."""
-    dates = result.returns.index[: result._life.dates_alive].to_series()
+    dates = result.returns.index[: AccountView(result).life.dates_alive].to_series()
     ends = dates.groupby(dates.dt.year).last()
     closes = pd.Series(np.nan, ends.index)
     if len(benchmark):
         # A holiday of its own at a year's end is no reason to leave out two years.
         closes[:] = benchmark.reindex(ends, method="ffill", tolerance=_LONGEST_HOLIDAY).to_numpy()
-    comparison = result._comparison
+    comparison = AccountView(result).comparison
     base = result.starting_value if comparison and comparison.from_start else np.nan
     return closes / closes.shift(fill_value=base) - 1
 
