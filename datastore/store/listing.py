@@ -29,6 +29,8 @@ _TRAILING = {
     "updated_at": "M8[us]",
     "reason": _TEXT,
     "fingerprint": _TEXT,
+    "release": _TEXT,
+    "accounting_rules": "Int64",
 }
 _STYLES = {
     "up": ",d",
@@ -91,6 +93,8 @@ def brief(runs: pd.DataFrame) -> pd.DataFrame:
         shown[column] = runs[f"{column}_time"].dt.strftime("%Y-%m-%d").fillna("")
     for column, style in _STYLES.items():
         shown[column] = ["" if pd.isna(value) else format(value, style) for value in runs[column]]
+    shown["release"] = runs["release"].fillna("")
+    shown["rules"] = runs["accounting_rules"].astype("string").fillna("")
     return shown
 
 

@@ -20,6 +20,7 @@ from .encoding import decode_log
 from .files import File, read_files
 from .folder import Folder
 from .layout import SCHEMAS, schema_of
+from .provenance import HEAD_LENGTH, made_by_head
 
 Names = str | Iterable[str] | None
 FOR_LOADING = ("checkpoint", "source", "notes")  # bulky, and of no use to a query
@@ -51,6 +52,8 @@ class StoredRun:
     statistics: dict[str, dict[str, Any]]
     open_spells: list[dict[str, Any]]
     last_equity: list[dict[str, Any]]
+    release: str | None = None
+    accounting_rules: int | None = None
     notes: Any = None
     settings: Any = None
     source: Any = None
@@ -115,8 +118,11 @@ def read_runs(
     """Fetch runs with their files of `tables`, leaving the columns in `omit` as None."""
     names = [column.name for column in schema.runs.c if column.name not in omit]
     runs = {}
-    for row in connection.execute(sa.select(*schema.runs.c[tuple(names)]).where(where)).all():
-        values = dict(zip(names, row, strict=True))
+    head = sa.func.substr(schema.runs.c.checkpoint, 1, HEAD_LENGTH)
+    selected = sa.select(*schema.runs.c[tuple(names)], head).where(where)
+    for row in connection.execute(selected).all():
+        values = dict(zip(names, row[:-1], strict=True))
+        values["release"], values["accounting_rules"] = made_by_head(row[-1])
         parsed = {key: json.loads(values[key]) for key in schema.JSON_COLUMNS if values.get(key)}
         runs[row.run_id] = StoredRun(**values | parsed)
     if tables:

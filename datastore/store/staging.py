@@ -13,16 +13,17 @@ import pyarrow as pa
 
 from ...engine.errors import InputError
 from ...engine.inputs.calendar import zone_name
-from ...engine.results import tables
 from ...engine.results.record import COLUMNS, open_spells, series_keys
 from ...engine.results.result import Result, result_parts
-from .encoding import LOG_ENTRIES, Encoder, plain_rows
+from ...engine.results.view import AccountView
+from .continuation import LOGGED, changed_tables
+from .encoding import Encoder, plain_rows
 from .files import File, mergeable, removed_on_failure, write_files
 from .folder import Folder
+from .provenance import checkpoint_text
 from .runs import StoredRun, is_valid_name
 from .schema import LONGEST_NAME, as_json
 
-_LOGGED = (*LOG_ENTRIES, "holdings")
 _MOST_SMALL_FILES = 20  # per table; reading a file costs as much as reading thousands of rows
 _NewRows = Iterator[
     tuple[str, pa.Table, int]
@@ -67,7 +68,8 @@ def stage(
     earlier : StoredRun, optional
         The name's current run when the work began.
     append : bool
-        `result` was resumed from `earlier`, so write only the rows it has added.
+        `result` was resumed from `earlier`, so write only the rows it has added. It is refused if
+        it has taken back or changed a stored row.
     source : plain data, optional
         The caller's note of where the prices came from.
     statistics : mapping, optional
@@ -85,7 +87,7 @@ def stage(
         encoder = Encoder(name, run_id, result.zone, result.symbols)
         kept = [file for file in extended.files if file not in superseded] if extended else []
         if extended:
-            _require_continuation(result, extended)
+            _require_continuation(folder, result, extended)
         columns, new_rows = _backtest_columns(result, encoder), _new_rows(result, encoder, kept)
     else:
         columns, new_rows = _series_parts(result, name, run_id)
@@ -110,8 +112,8 @@ def require_valid_name(name: object) -> None:
 def _backtest_columns(result: Result, encoder: Encoder) -> dict[str, Any]:
     parts, metrics = result_parts(result), result.metrics
     # The next row may change these two, so they are kept in the catalogue and never in a file.
-    spell = encoder.plain_entries("crossings", tables.open_spell(parts["log"], result._account))
-    last = encoder.plain_entries("equity", result._equity[len(parts["log"].equity) :])
+    spell = encoder.plain_entries("crossings", AccountView(result).open_spell())
+    last = encoder.plain_entries("equity", AccountView(result).equity[len(parts["log"].equity) :])
     has_label = result.benchmark is not None and result.benchmark.name is not None
     return {
         "kind": "backtest",
@@ -130,7 +132,7 @@ def _backtest_columns(result: Result, encoder: Encoder) -> dict[str, Any]:
         "last_equity": as_json(last),
         "notes": json.dumps(parts["input_notes"]),
         "settings": json.dumps(parts["settings"]),
-        "checkpoint": json.dumps(parts["checkpoint"]),
+        "checkpoint": checkpoint_text(parts["checkpoint"]),
     }
 
 
@@ -140,30 +142,31 @@ def _to_rewrite(run: StoredRun) -> list[File]:
     A benchmark's last close may change. And folding in a long tail of small files keeps each
     night as quick as the first, even if nobody ever compacts.
     """
-    tails = [group for table in _LOGGED for group in mergeable(run.files_of(table))[-1:]]
+    tails = [group for table in LOGGED for group in mergeable(run.files_of(table))[-1:]]
     small = [file for tail in tails if len(tail) >= _MOST_SMALL_FILES for file in tail]
     return run.files_of("benchmark") + small
 
 
-def _require_continuation(result: Result, run: StoredRun) -> None:
-    log = result_parts(result)["log"]
-    is_shorter = any(len(getattr(log, table)) < run.row_count(table) for table in _LOGGED)
-    if is_shorter or (_as_datetime(result.start), [*result.symbols]) != (
-        run.start_time,
-        run.symbols,
-    ):
+def _require_continuation(folder: Folder, result: Result, run: StoredRun) -> None:
+    if (_as_datetime(result.start), [*result.symbols]) != (run.start_time, run.symbols):
         raise InputError(f"This result was not resumed from the whole of {run.name!r}.")
+    if changed := changed_tables(folder, run, result):
+        raise InputError(
+            f"This result was not resumed from the whole of {run.name!r}, or has taken back some "
+            f"of its {', '.join(sorted(changed))}. Save it as a new run."
+        )
 
 
 def _new_rows(result: Result, encoder: Encoder, kept: list[File]) -> _NewRows:
-    log = result_parts(result)["log"]
-    for table in _LOGGED:
+    account = AccountView(result)
+    log = account.log
+    for table in LOGGED:
         entries = getattr(log, table)
         stored = sum(file.row_count for file in kept if file.table_name == table)
         if len(entries) == stored:
             continue
         if table == "holdings":
-            rows = encoder.holdings(entries[stored:], log.holding_rows[stored:], result._equity)
+            rows = encoder.holdings(entries[stored:], log.holding_rows[stored:], account.equity)
         else:
             rows = encoder.entries(table, entries[stored:])
         yield table, rows, stored
