@@ -1,19 +1,29 @@
 """A portfolio's options as plain values: the flags of commands, and the keys of batch files."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from datetime import tzinfo
 from functools import reduce
 from operator import or_
 from pathlib import Path
 from typing import Any
 
-from .datastore.reading import ReadOptions, read_rates, read_series
-from .engine.errors import InputError
+from .datastore.reading import ReadOptions, read_rates
+from .engine.errors import InputError, require_choice
+from .engine.inputs.calendar import PERIODS, span_of
+from .engine.inputs.chunk import PriceSource
+from .engine.inputs.window import between
+from .engine.kernel.state import NEVER
 from .engine.rules.costs import Costs
 from .engine.rules.flows import Flows
+from .engine.rules.holdings import Holdings
 from .engine.rules.triggers import Every, Trigger, ValueBoundary, WeightBand
+from .side_files import read_flows, read_holdings, read_price_index
 
 BySymbol = float | dict[str, float] | str
+Reader = Callable[[Path], Any]
 
 
 def option(default: Any, help: str) -> Any:
@@ -30,23 +40,67 @@ class RuleOptions:
     band: float | None = option(None, "Rebalance when a weight is this far from its target.")
     relative_band: float | None = option(None, "Also when it is this share of its target away.")
     to_edge: bool = option(False, "Trade back to the band's edge, not to the target.")
+    band_to: float | None = option(None, "Trade back to this distance from the target.")
     every: str | None = option(None, "Rebalance each day, week, month, year, '6 months'...")
+    check_every: str | None = option(None, "Look at the band or boundary only each such period.")
+    at: str | None = option(None, "At the 'start' of those periods, by default, or their 'end'.")
 
     def trigger(self) -> Trigger | None:
         """Return the rule, or None if none was given."""
         _require_together("lower_boundary", self.lower_boundary, "boundary", self.boundary)
         _require_together("relative_band", self.relative_band, "band", self.band)
         _require_together("to_edge", self.to_edge or None, "band", self.band)
-        rules: list[Trigger] = []
-        if self.boundary is not None:
-            rules.append(ValueBoundary(self.boundary, lower=self.lower_boundary))
-        if self.band is not None:
-            to = "edge" if self.to_edge else "target"
-            rules.append(WeightBand(self.band, relative=self.relative_band, to=to))
+        _require_together("band_to", self.band_to, "band", self.band)
+        _require_together("at", self.at, "every or check_every", self.every or self.check_every)
+        limits = self._limits()
+        _require_together("check_every", self.check_every, "band or boundary", limits or None)
+        rules = limits
+        if self.check_every is not None:
+            rules = [self._calendar("check_every", self.check_every) & reduce(or_, limits)]
         if self.every is not None:
-            counted = re.fullmatch(r"(\d+)\s*([a-z]+?)s?", self.every.strip())
-            rules.append(Every(counted[2], int(counted[1])) if counted else Every(self.every))
+            rules = [*rules, self._calendar("every", self.every)]
         return reduce(or_, rules) if rules else None
+
+    def _limits(self) -> list[Trigger]:
+        if self.to_edge and self.band_to is not None:
+            raise InputError("to_edge and band_to both say how far to trade back; give just one.")
+        limits: list[Trigger] = []
+        if self.boundary is not None:
+            limits.append(ValueBoundary(self.boundary, lower=self.lower_boundary))
+        if self.band is not None:
+            if self.band_to is not None and self.band > 0 and not 0 <= self.band_to <= self.band:
+                raise InputError(f"band_to={self.band_to!r} must be from 0 to {self.band!r}.")
+            named = "edge" if self.to_edge else "target"
+            to = named if self.band_to is None else self.band_to
+            limits.append(WeightBand(self.band, relative=self.relative_band, to=to))
+        return limits
+
+    def _calendar(self, key: str, period: str) -> Every:
+        counted = re.fullmatch(r"(\d+)\s*([a-z]+?)s?", period.strip())
+        period, count = (counted[2], int(counted[1])) if counted else (period, 1)
+        if key == "check_every":
+            require_choice(key, period, PERIODS)
+        return Every(period, count, at="start" if self.at is None else self.at)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpanOptions:
+    """Where to cut the prices."""
+
+    start: str | None = option(None, "The first date to read, such as 2008-03.")
+    end: str | None = option(None, "The last date to read; 2020 takes in the whole year.")
+
+    def moments(self, zone: tzinfo | None) -> tuple[int, int]:
+        """Return the first and the last moment that are kept."""
+        first = -NEVER if self.start is None else span_of("start", self.start, zone)[0]
+        last = NEVER if self.end is None else span_of("end", self.end, zone)[1]
+        if first > last:
+            raise InputError(f"start={self.start!r} comes after end={self.end!r}; swap them.")
+        return first, last
+
+    def cut(self, source: PriceSource, zone: tzinfo | None) -> PriceSource:
+        """Return the rows between those moments, still as a stream if `source` is one."""
+        return between(source, self.start, self.end, zone)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,12 +127,9 @@ class CostOptions:
         return Costs(**values | {"rate": self._rate(reading, folder)})
 
     def _rate(self, reading: ReadOptions, folder: Path) -> Any:
-        try:
-            rate = float(self.rate)
-        except ValueError:
-            if str(self.rate).endswith("%"):
-                raise InputError(f"rate={self.rate!r} must be a fraction: 0.05 is 5%.") from None
-            path = folder / Path(str(self.rate)).expanduser()
+        rate = _number_or_file("rate", self.rate)
+        if isinstance(rate, str):
+            path = folder / Path(rate).expanduser()
             return read_rates(path, rate_unit=reading.rate_unit, date_order=reading.date_order)
         _require_together("rate_unit", reading.rate_unit, "a rate file", None)
         return rate
@@ -89,29 +140,94 @@ class RunOptions:
     """The other arguments of `backtest`."""
 
     fill: str = option("observed", "Where trades fill: observed, next, stop or boundary.")
-    capital: float = option(100_000.0, "The money at the start.")
+    capital: float = option(100_000.0, "The money at the start; 0 waits for a deposit.")
     record: str = option("minute", "Keep equity each row, second, minute, hour or day.")
-    dividends: str = option("reinvest", "'reinvest' dividends on raw prices, or keep the 'cash'.")
+    dividends: str = option("reinvest", "On raw prices: reinvest, underweight or cash.")
     deposit: float | None = option(None, "A regular deposit, or withdrawal if negative.")
     deposit_every: str = option("month", "Its period: day, week, month, quarter or year.")
+    deposit_share: float | None = option(None, "A share of the value in place of --deposit.")
+    deposit_indexed: float | str | None = option(
+        None, "Grow the deposit by this yearly rate, or by a file of a price index."
+    )
+    deposit_invest: str | None = option(
+        None, "Where deposits go: proportional, by default, or underweight."
+    )
     flows: dict[str, float] | str | None = option(None, "A file of dated deposits and withdrawals.")
     lot_size: BySymbol = option(0.0, "Hold multiples of this many units; 1 for whole shares.")
     minimum_trade: float = option(0.0, "Skip trades smaller than this, in money.")
     write_off_after: int | None = option(None, "Value at zero after so many days with no price.")
     market_zone: str | None = option(None, "The zone whose midnight ends a day.")
+    trade_from: str | None = option(None, "Earlier rows are only history: a date, or 'ready'.")
+    holdings: dict[str, float] | str | None = option(
+        None, "Start from these units: SPY=300,TLT=10, or a file of symbol and units."
+    )
+    cash: float | None = option(None, "The cash beside those holdings.")
+    max_price_age: str = option("15min", "Never trade at a price older than this.")
+    delisting: str = option("hold", "When an asset's prices end: hold it, or sell it for cash.")
+    calendar: str | None = option(None, "The exchange whose sessions end a period, such as XNYS.")
 
-    def arguments(self, folder: Path = Path()) -> dict[str, Any]:
-        """Return keyword arguments for `backtest`; a file of flows is looked for from `folder`."""
-        values = asdict(self)
-        del values["deposit"], values["deposit_every"]
-        flows: list[Any] = []
-        if self.deposit is not None:
-            flows.append(Flows(self.deposit, every=self.deposit_every))
-        if isinstance(self.flows, str):
-            flows.append(_read_flows(folder / Path(self.flows).expanduser()))
-        elif self.flows is not None:
-            flows.append(self.flows)
-        return values | {"flows": flows, "lot_size": by_symbol("lot_size", self.lot_size)}
+    def arguments(self, read: Callable[[Reader, str], Any] | None = None) -> dict[str, Any]:
+        """Return keyword arguments for `backtest`.
+
+        Parameters
+        ----------
+        read : callable, optional
+            Given a reader and the name of a file, returns its contents. By default files are
+            looked for from the working directory.
+        """
+        read = read or (lambda reader, name: reader(Path(name).expanduser()))
+        flows = self._deposits(read)
+        if self.flows is not None:
+            flows.append(
+                read(read_flows, self.flows) if isinstance(self.flows, str) else self.flows
+            )
+        plain = {
+            name: value
+            for name, value in vars(self).items()
+            if name != "cash" and not name.startswith("deposit")
+        }
+        lot_size = by_symbol("lot_size", self.lot_size)
+        return plain | {"flows": flows, "lot_size": lot_size, "holdings": self._holdings(read)}
+
+    @property
+    def holdings_file(self) -> str | None:
+        """The file of holdings, if they come from one."""
+        is_listed = not isinstance(self.holdings, str) or _lists_symbols(self.holdings)
+        return None if is_listed else str(self.holdings)
+
+    def _deposits(self, read: Callable[[Reader, str], Any]) -> list[Any]:
+        size = self.deposit_share if self.deposit is None else self.deposit
+        _require_together("deposit_invest", self.deposit_invest, "deposit or deposit_share", size)
+        _require_together("deposit_indexed", self.deposit_indexed, "deposit", self.deposit)
+        if self.deposit is not None and self.deposit_share is not None:
+            raise InputError("deposit_share takes the place of deposit; give just one.")
+        if size is None:
+            return []
+        invest, indexed = self.deposit_invest or "proportional", self.deposit_indexed
+        require_choice("deposit_invest", invest, ("proportional", "underweight"))
+        if isinstance(indexed, str):
+            indexed = _number_or_file("deposit_indexed", indexed)
+        if isinstance(indexed, str):
+            indexed = read(read_price_index, indexed)
+        every, share = self.deposit_every, self.deposit_share
+        return [Flows(self.deposit, every=every, share=share, indexed=indexed, invest=invest)]
+
+    def _holdings(self, read: Callable[[Reader, str], Any]) -> Holdings | None:
+        _require_together("cash", self.cash, "holdings", self.holdings)
+        if self.holdings is None:
+            return None
+        if self.capital not in (RunOptions.capital, 0):
+            raise InputError("holdings take the place of capital; give any money as cash.")
+        file = self.holdings_file
+        units: Any = read(read_holdings, file) if file else by_symbol("holdings", self.holdings)
+        return Holdings(units, cash=self.cash or 0.0)
+
+
+def benchmark_from(given: str | dict[str, float] | None) -> Any:
+    """Read "SPY=0.6,TLT=0.4" as weights. Other text names a symbol, such as GC=F, or a file."""
+    if isinstance(given, str) and _lists_symbols(given) and not Path(given).exists():
+        return by_symbol("benchmark", given)
+    return given
 
 
 def by_symbol(argument: str, given: BySymbol) -> float | dict[str, float]:
@@ -125,6 +241,8 @@ def by_symbol(argument: str, given: BySymbol) -> float | dict[str, float]:
         pairs = [item.rsplit("=", 1) for item in given.split(",")]
         numbers = {symbol.strip(): float(number) for symbol, number in pairs}
     except ValueError:
+        if argument == "holdings":
+            raise InputError(f"holdings={given!r} must be like SPY=300,TLT=10.") from None
         raise InputError(
             f"{argument}={given!r} must be a fraction such as 0.6, or one for each symbol, as in "
             "SPY=0.6,TLT=0.4."
@@ -134,11 +252,16 @@ def by_symbol(argument: str, given: BySymbol) -> float | dict[str, float]:
     return numbers
 
 
-def _read_flows(path: Path) -> Any:
-    amounts = read_series(path)
-    if amounts.shape[1] != 1:
-        raise InputError(f"{path} has {amounts.shape[1]} columns of numbers; flows need just one.")
-    return amounts.iloc[:, 0].dropna()
+def _lists_symbols(text: str) -> bool:
+    return re.search(r"=\s*[-+]?[\d.]+(e[-+]?\d+)?\s*(,|$)", text) is not None
+
+
+def _number_or_file(key: str, given: float | str) -> float | str:
+    with suppress(ValueError):
+        return float(given)
+    if str(given).endswith("%"):
+        raise InputError(f"{key}={given!r} must be a fraction: 0.05 is 5%.")
+    return given
 
 
 def _require_together(name: str, given: object, needed: str, other: object) -> None:

@@ -64,9 +64,17 @@ def run(
 
 
 def finished(
-    simulation: Simulation, logs: Sequence[Log], source: PriceSource, fingerprint: Callable[[], str]
+    simulation: Simulation,
+    logs: Sequence[Log],
+    source: PriceSource,
+    fingerprint: Callable[[], str],
+    notes: tuple[str, ...] | None = None,
 ) -> Result:
-    """Make the result of a simulation that has stepped through all of `source`."""
+    """Make the result of a simulation that has stepped through all of `source`.
+
+    `notes` replace those of the source, for a caller that has read only some of its files.
+    """
+    notes = source.notes if notes is None else notes
     logs = [*logs, simulation.finish(source.label)]
     account, policy, settings = simulation.account, simulation.policy, simulation.settings
     zone = simulation.zone
@@ -76,7 +84,7 @@ def finished(
         join_logs(logs),
         zone=zone,
         memory=simulation.memory,
-        input_notes=(*source.notes, *unused_inputs(settings, end), *_older_rules(simulation)),
+        input_notes=(*notes, *unused_inputs(settings, end), *_older_rules(simulation)),
         rates=simulation.planner.rates,
         settings=partial(describe_run, policy, settings, end),
         checkpoint=simulation.checkpoint,

@@ -39,6 +39,20 @@ def test_imports_point_downward(library):
         assert set(libraries_imported(path)) <= allowed, path
 
 
+@pytest.mark.parametrize("library", sorted({"app", *MAY_IMPORT} - {"engine"}))
+def test_only_the_engine_reaches_into_a_result(library):
+    private = {"_account", "_books", "_log", "_equity", "_growth", "_life", "_input_notes"}
+    uses = [
+        f"{path.relative_to(ROOT)}:{node.lineno}"
+        for path in (ROOT / library).rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Attribute)
+        and node.attr in private
+        and ast.unparse(node.value) != "self"
+    ]
+    assert not uses, "Use AccountView, in engine/results/view.py."
+
+
 def test_every_package_is_listed_for_the_wheel():
     settings = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     found = {

@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 from ..datastore.reading import ReadOptions
 from ..datastore.store.staging import require_valid_name
 from ..engine.errors import InputError, StrategyError, require_choice, require_number, suggest
-from ..engine.inputs.calendar import as_dates
 from ..engine.rules.costs import Costs
 from ..engine.rules.policy import Policy
 from ..engine.rules.settings import Settings
 from ..engine.simulation import Simulation
-from ..options import CostOptions, RuleOptions, RunOptions
+from ..options import CostOptions, Reader, RuleOptions, RunOptions, SpanOptions
+from ..side_files import read_flows, read_holdings, read_price_index
 from .functions import UserCode
 from .keys import ANY_FUNCTION, is_switch, keys_of, portfolio_keys, unknown_key, wrong_type
 from .measures import Measure, read_measure
@@ -23,9 +23,26 @@ from .portfolio import BUILT_IN, Portfolio, StrategyChoice, strategy_keys
 Built = TypeVar("Built")
 Mistake = tuple[str | None, str]  # the key, if one is to blame, and what is wrong
 
-_NEEDS = {"lower_boundary": "boundary", "relative_band": "band", "to_edge": "band"}
+# A default applies only beside one of the keys that it needs, and gives way to its rival.
+_NEEDS = {
+    "lower_boundary": ("boundary",),
+    "relative_band": ("band",),
+    "to_edge": ("band",),
+    "band_to": ("band",),
+    "check_every": ("band", "boundary"),
+    "at": ("every", "check_every"),
+    "cash": ("holdings",),
+    "deposit_invest": ("deposit", "deposit_share"),
+    "deposit_indexed": ("deposit",),
+}
+_RIVALS = ({"to_edge", "band_to"}, {"deposit", "deposit_share"}, {"capital", "holdings"})
 _FOR_FUNCTIONS = ("parameters", "depends_on")
 _ANY_DATED_WEIGHT = {"2000-01-01": 1.0}
+_ANY_CONTENTS: dict[Reader, Any] = {
+    read_flows: {"2000-01-01": 1.0},
+    read_price_index: 0.0,
+    read_holdings: {},
+}
 
 
 class Entry:
@@ -44,10 +61,11 @@ class Entry:
         costs = self._build(keys_of(CostOptions), _checked_costs)
         run = self._build(keys_of(RunOptions), _checked_run)
         rule = self._build(keys_of(RuleOptions), _checked_rule)
-        plain = self._build(["name", "start", "stale_after", "margin_warning"], _checked_plain)
+        span = self._build(keys_of(SpanOptions), _checked_span)
+        plain = self._build(["name", "stale_after", "margin_warning"], _checked_plain)
         prices, measures = self._prices(), self._measures()
         chosen = None if kind is None else self._strategy(kind, rule)
-        if self.mistakes or not (reading and costs and run and chosen and plain):
+        if self.mistakes or not (reading and costs and run and span and chosen and plain):
             return None
         self._attempt(None, lambda: _check_together(chosen[1], costs, run))
         portfolio = Portfolio(
@@ -57,6 +75,7 @@ class Entry:
             strategy=chosen[0],
             costs=costs,
             run=run,
+            span=span,
             benchmark=self._values.get("benchmark"),
             measures=measures,
             depends_on=_as_tuple(self._values.get("depends_on", [])),
@@ -83,6 +102,10 @@ class Entry:
             inherited = _without(inherited, *keys_of(RuleOptions))
         if self._own.keys() & keys_of(RuleOptions):
             inherited = _without(inherited, "hold")
+        given = {key for key, value in self._own.items() if value is not False}
+        for rivals in _RIVALS:
+            if rivals & given:
+                inherited = _without(inherited, *rivals)
         values = inherited | self._own
         if isinstance(values.get("parameters"), dict) and "parameters" in inherited:
             values["parameters"] = inherited["parameters"] | values["parameters"]
@@ -97,7 +120,10 @@ class Entry:
                 self.mistakes.append((key, mistyped))
             else:
                 self._values[key] = value
-        idle = [key for key, needed in _NEEDS.items() if needed not in self._values]
+        idle: list[str] = []
+        for key, needed in _NEEDS.items():
+            if not any(other in self._values and other not in idle for other in needed):
+                idle.append(key)
         if not _rate_file(self._values.get("rate", 0)):
             idle.append("rate_unit")
             if self._own.get("rate_unit"):
@@ -215,12 +241,18 @@ def _without_rate_file(options: CostOptions) -> Costs:
 
 def _checked_run(**values: Any) -> RunOptions:
     options = RunOptions(**values)
-    Settings(**_without_flows_file(options).arguments())
+    Settings(**options.arguments(_stand_in))
     return options
 
 
-def _without_flows_file(options: RunOptions) -> RunOptions:
-    return replace(options, flows=None) if isinstance(options.flows, str) else options
+def _stand_in(reader: Reader, file: str) -> Any:
+    return _ANY_CONTENTS[reader]
+
+
+def _checked_span(**values: Any) -> SpanOptions:
+    options = SpanOptions(**values)
+    options.moments(None)
+    return options
 
 
 def _checked_rule(**values: Any) -> RuleOptions:
@@ -233,8 +265,6 @@ def _checked_plain(**values: Any) -> dict[str, Any]:
     if "name" not in values:
         raise InputError("Give the portfolio a name, under which it is stored.")
     require_valid_name(values["name"])
-    if "start" in values:
-        as_dates("start", [values["start"]])
     if not values.get("stale_after", 0) >= 0:
         raise InputError("stale_after must be a number of days, 0 or more; inf never warns.")
     require_number("margin_warning", values.get("margin_warning", 0), at_least=0, below=1)
@@ -243,10 +273,10 @@ def _checked_plain(**values: Any) -> dict[str, Any]:
 
 def _check_together(policy: Policy, costs: CostOptions, run: RunOptions) -> None:
     """Let the engine refuse what only clashes in combination, such as a boundary below the fee."""
-    if symbols := policy.traded_symbols():
-        arguments = _without_flows_file(run).arguments()
-        settings = Settings(costs=_without_rate_file(costs), **arguments)
-        Simulation(policy, settings, symbols, None)
+    if (symbols := policy.traded_symbols()) and run.holdings_file is None:
+        settings = Settings(costs=_without_rate_file(costs), **run.arguments(_stand_in))
+        held = settings.holdings.units if settings.holdings else ()
+        Simulation(policy, settings, tuple(dict.fromkeys([*symbols, *held])), None)
 
 
 def _problem(build: Callable[..., Any], values: dict[str, Any]) -> str | None:

@@ -13,6 +13,7 @@ from ..engine.describe import describe
 from ..engine.results.result import Result
 from ..engine.rules.settings import Settings
 from ..engine.run import run
+from ..options import benchmark_from
 from ..strategies.constant import BuyAndHold
 from .failures import FAILURES, explained
 from .files import PriceFiles
@@ -26,8 +27,11 @@ class Extras:
     def __init__(self, portfolio: Portfolio, files: PriceFiles, workspace: Workspace) -> None:
         self._portfolio, self._files = portfolio, files
         name, self._benchmark_files = portfolio.benchmark, None
-        if name is not None and workspace.path(name).exists():
+        self._benchmark = name
+        if isinstance(name, str) and workspace.path(name).exists():
             self._benchmark_files = workspace.prices((name,), ReadOptions())
+        else:
+            self._benchmark = benchmark_from(name)
 
     def saved(self) -> dict[str, Any] | None:
         """Return what is asked for, and the stamps of a benchmark's files; None for nothing."""
@@ -37,12 +41,12 @@ class Extras:
 
     def benchmark(self, result: Result) -> pd.Series | None:
         """Return the benchmark's values. A symbol wins over a file of the same name."""
-        name = self._portfolio.benchmark
-        if name is None:
+        if self._benchmark is None:
             return None
-        if self._benchmark_files is None or name in self._files.source.symbols:
-            return benchmark_values(name, self._files.whole(), result)
-        return benchmark_values(self._benchmark_files.whole(), self._files.whole(), result)
+        source = self._portfolio.span.cut(self._files.whole(), result.zone)
+        if self._benchmark_files is None or self._benchmark in self._files.source.symbols:
+            return benchmark_values(self._benchmark, source, result)
+        return benchmark_values(self._benchmark_files.whole(), source, result)
 
     def statistics(self, result: Result) -> tuple[dict[str, Any], str | None]:
         """Return the figures as they will be stored, and the errors, which do not cost the run."""

@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ..datastore.reading import ReadOptions
 from ..engine.errors import suggest
-from ..options import CostOptions, RuleOptions, RunOptions
+from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
 from .portfolio import BUILT_IN, strategy_class, strategy_keys
 
 ANY_FUNCTION = "module:function"
@@ -26,10 +26,9 @@ _OWN_KEYS: dict[str, Any] = {
     "name": str,
     "grid": dict,
     "prices": str | list[str],
-    "start": str,
     "strategy": str,
     "hold": bool,
-    "benchmark": str,
+    "benchmark": str | dict[str, float],
     "tests": list[str | dict],
     "half_lives": list[str | dict],
     "stale_after": float,
@@ -66,7 +65,7 @@ def keys_of(options: Any) -> list[str]:
 def portfolio_keys(strategy: str) -> dict[str, Any]:
     """Return the type of each key that a portfolio with this strategy may have."""
     types = dict(_OWN_KEYS)
-    for options in (RuleOptions, CostOptions, RunOptions, ReadOptions):
+    for options in (SpanOptions, RuleOptions, CostOptions, RunOptions, ReadOptions):
         types |= get_type_hints(options)
     declared = get_type_hints(strategy_class(strategy))
     types |= {key: declared.get(key) for key in strategy_keys(strategy)}

@@ -1,141 +1,138 @@
-"""What a real account must trade to follow a portfolio."""
+"""What a real account must trade to follow a portfolio.
+
+Each order goes from what the earlier orders left it holding, so none is given twice or lost.
+"""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from ..datastore.store.encoding import wall_clock
-from ..engine.inputs.calendar import day_starts, timestamp
-from ..engine.kernel.state import FILL_NEXT, REASONS, ROUNDING
-from ..engine.results.proposals import orders_waiting
-from ..engine.results.result import Result, result_parts
+from ..engine.inputs.calendar import timestamp
+from ..engine.kernel.state import CATCH_UP, DELISTING, DUST, RESTS, SPLIT, WRITE_OFF
+from ..engine.results.result import Result
+from ..engine.results.view import AccountView
+from .baseline import Baseline
+from .following import Follower, Splits
 
 Order = dict[str, Any]
 
-_NO_ORDER_NEEDED = ("dividend", "write-off", "split", "delisting")
-_RULES = ("boundary", "band", "calendar", "signal", "timer")
-_LEAST_CORRECTION = 0.001  # of the value; below it lies the rounding of restated prices
+BOOKED, WAITING, CORRECTED = "booked", "waiting", "corrected"
+# A waiting order is sized at the last price and filled at the next. Up to this share of the value,
+# the difference is left for the symbol's next order.
+MOST_CARRIED = 0.005
 
 
-def orders_due(result: Result, before: Result | None) -> list[Order]:
-    """Return the orders for trades that are booked, and for those that wait for the next row.
-
-    The first are the net of the trades since `before` ended, or else on the last date.
-    """
-    books = result._account.books[0]
-    if before is not None and _has_new_rows(result, before):
-        since, announced = before.end.value + 1, [order["symbol"] for order in _waiting(before)]
-    else:
-        since = day_starts(np.array([books["day"]]), result.zone)[0]
-        announced = [*result.symbols] if result._account.rules[0]["fill"] == FILL_NEXT else []
-    recent = _trades_since(result, since)
-    if announced:  # but a symbol that had no price then was left out of the announcement
-        rebalances = _made_for(recent, _RULES)
-        first = rebalances & np.isin(recent["row"], recent["row"][rebalances][:1])
-        recent = recent[~(first & np.isin(result.symbols, announced)[recent["asset"]])]
-    return (_netted(recent, result) if len(recent) else []) + _waiting(result)
+def orders_due(result: Result, baseline: Baseline, splits: Splits) -> tuple[list[Order], Follower]:
+    """Return the orders that follow from tonight's run, and the account once it has filled them."""
+    waiting = AccountView(result).orders_waiting().to_dict("index")
+    orders, excess, announced = [], {}, set()
+    for symbol in dict.fromkeys([*result.symbols, *baseline.units]):
+        position = _Position(symbol, result, baseline, splits)
+        orders += position.catch_up() + position.announce(waiting.get(symbol))
+        if position.held != position.units:
+            excess[symbol] = position.held - position.units
+        if position.is_announced:
+            announced.add(symbol)
+    orders.sort(key=lambda order: (order["state"] == WAITING, order["units"] > 0))
+    return orders, Follower(excess, frozenset(announced))
 
 
-def orders_after_recomputing(
-    result: Result, before: Result, earlier_trades: pa.Table | None
-) -> list[Order]:
-    """Return the orders that take an account which followed `before` to the new run's positions.
-
-    A changed past may hold trades that were never ordered, or lack some that were.
-    """
-    orders, positions = orders_due(result, before), _by_symbol(result, "units")
-    prices = _by_symbol(before, "price") | _by_symbol(result, "price")
-    held, ordered, unordered = _by_symbol(before, "units"), {}, {}
-    if _has_new_rows(result, before):
-        held |= {order["symbol"]: order["position"] for order in _waiting(before)}
-        ordered = {one["symbol"]: one["units"] for one in orders if one["state"] == "booked"}
-        recent = _trades_since(result, before.end.value + 1)
-        free = recent[_made_for(recent, _NO_ORDER_NEEDED)]
-        totals = np.bincount(free["asset"], free["units"], len(result.symbols))
-        unordered = dict(zip(result.symbols, totals.tolist(), strict=True))
-    least, corrections = _LEAST_CORRECTION * abs(result.final_value), {}
-    for symbol, price in prices.items():
-        position, had = positions.get(symbol, 0.0), held.get(symbol, 0.0)
-        if had and earlier_trades is not None and symbol in positions:
-            had *= _restatement(symbol, earlier_trades, result)
-        units = position - had - unordered.get(symbol, 0.0)
-        if abs(units - ordered.get(symbol, 0.0)) * price > least:
-            order = _order("corrected", result.end, symbol, units, price, position)
-            corrections[symbol] = [order] if abs(units) * price > least else []
-    kept = [one for one in orders if one["state"] == "waiting" or one["symbol"] not in corrections]
-    kept += [order for correction in corrections.values() for order in correction]
-    return sorted(kept, key=lambda order: (order["state"] == "waiting", order["units"] > 0))
+def shown_again(earlier: list[Order], new: list[Order]) -> list[Order]:
+    """Join the orders of two batches that end on the same row. A correction replaces a booking."""
+    corrected = {order["symbol"] for order in new if order["state"] == CORRECTED}
+    return [
+        one for one in earlier if one["state"] != BOOKED or one["symbol"] not in corrected
+    ] + new
 
 
-def _restatement(symbol: str, earlier_trades: pa.Table, result: Result) -> float:
-    """Return how many of the new run's units one of the earlier run's has become.
+class _Position:
+    """One symbol: the `units` of the run, and those `held` by the account as it is given orders."""
 
-    Adjusting for a split or a dividend scales all past prices, and takes no order. A corrected
-    price stands alone, and the median passes over it.
-    """
-    old = earlier_trades.filter(pc.equal(earlier_trades["symbol"], symbol))
-    new = result_parts(result)["log"].trades
-    new = new[(new["asset"] == result.symbols.index(symbol)) & (new["price"] > 0)]
-    times = old["time"].to_numpy().view(np.int64), wall_clock(new["time"].copy(), result.zone)
-    shared, in_old, in_new = np.intersect1d(*times, return_indices=True)
-    ratios = old["price"].to_numpy()[in_old] / new["price"][in_new]
-    return float(np.median(ratios)) if len(shared) else 1.0
+    def __init__(self, symbol: str, result: Result, baseline: Baseline, splits: Splits) -> None:
+        self._symbol, self._result, self._baseline = symbol, result, baseline
+        self._asset, self._asset_before = _asset(result, symbol), _asset(baseline.before, symbol)
+        self.units = 0.0 if self._asset is None else float(self._asset["units"])
+        prices = [one["price"] for one in (self._asset, self._asset_before) if one is not None]
+        self._price = float(next(filter(None, prices), 0.0))
+        self.is_announced = symbol in baseline.follower.announced
+
+        index = -1 if self._asset is None else result.symbols.index(symbol)
+        trades = baseline.trades[baseline.trades["asset"] == index]
+        ratios = splits.ratio(symbol, trades["time"])
+        trades["units"] *= ratios
+        trades["price"] /= ratios
+        earlier = baseline.units.get(symbol, 0.0)
+        held = earlier + baseline.follower.excess.get(symbol, 0.0)
+        # The units that the run's new trades do not account for.
+        self._unexplained = self.units - trades["units"].sum()
+        self._unexplained -= earlier * splits.ratio(symbol, baseline.time)
+        lot = 0.0 if self._asset is None else self._asset["lot"]
+        self.held = splits.carried(symbol, held, baseline.time, lot)
+        # Nobody can order the end of a listing, though its proceeds are spent by orders.
+        endings = np.isin(trades["reason"], (WRITE_OFF, DELISTING)) & (trades["position"] == 0)
+        if endings.any():
+            trades, self.held = trades[np.flatnonzero(endings)[-1] + 1 :], 0.0
+            self.is_announced, self._unexplained = False, 0.0
+        self._trades = trades[trades["reason"] != SPLIT]
+
+    def catch_up(self) -> list[Order]:
+        """Return the order, if any, for what the run has already traded."""
+        trades, least = self._trades, self._baseline.least_correction
+        past_differs = least is not None and self._exceeds(self._unexplained, least)
+        is_open = self._asset is not None and self._asset["waits"] != RESTS
+        # The first fill was announced, and so was whatever of it had to wait longer.
+        is_news = len(trades) and not (
+            self.is_announced and (trades["reason"][1:] == CATCH_UP).all()
+        )
+        if self.is_announced and is_open and not is_news:
+            return []  # the account is rightly ahead
+        was_called_off = self.is_announced and not len(trades)
+        self.is_announced = False
+        gap = self.units - self.held
+        if past_differs:
+            return self._to_units(CORRECTED) if self._exceeds(gap, least or 0.0) else []
+        if is_news:
+            return self._to_units(BOOKED)
+        is_due = was_called_off or self.units == 0 or self._exceeds(gap, MOST_CARRIED)
+        return self._to_units(CORRECTED) if is_due else []
+
+    def announce(self, trade: dict[str, float] | None) -> list[Order]:
+        """Return the order, if any, for the `trade` that the run's waiting order would make."""
+        if trade is None:
+            return []
+        is_repeat = self.is_announced and not len(self._trades) and self._has_same_order()
+        self.is_announced = True
+        if is_repeat and not self._exceeds(trade["position"] - self.held, MOST_CARRIED):
+            return []
+        return self._order(WAITING, self._result.end, trade["price"], trade["position"])
+
+    def _has_same_order(self) -> bool:
+        now, then = self._asset, self._asset_before
+        if now is None or then is None:
+            return False
+        return all(now[field] == then[field] for field in ("by_weight", "weight", "amount"))
+
+    def _exceeds(self, units: float, share: float) -> bool:
+        return bool(abs(units) * self._price > max(share, DUST) * abs(self._result.final_value))
+
+    def _to_units(self, state: str) -> list[Order]:
+        time, price = self._result.end, self._price
+        if state == BOOKED:
+            last = self._trades[-1]
+            time, price = timestamp(last["time"], self._result.zone), last["price"]
+        return self._order(state, time, price, self.units)
+
+    def _order(self, state: str, time: pd.Timestamp, price: float, position: float) -> list[Order]:
+        units = position - self.held
+        is_needed, self.held = self._exceeds(units, 0.0), float(position)
+        amounts = {"units": units, "price": price, "value": units * price, "position": position}
+        plain = {name: float(amount) for name, amount in amounts.items()}
+        order = {"state": state, "time": time.isoformat(), "symbol": self._symbol, **plain}
+        return [order] if is_needed else []
 
 
-def _has_new_rows(result: Result, before: Result) -> bool:
-    return before.end.value < result.end.value
-
-
-def _by_symbol(result: Result, field: str) -> dict[str, float]:
-    return dict(zip(result.symbols, result._account.assets[field].tolist(), strict=True))
-
-
-def _trades_since(result: Result, time: int) -> np.ndarray:
-    trades = result_parts(result)["log"].trades
-    return trades[trades["time"].searchsorted(time) :]
-
-
-def _waiting(result: Result) -> list[Order]:
-    waiting = orders_waiting(result._account)[["units", "price", "position"]].itertuples()
-    return [_order("waiting", result.end, *order) for order in waiting]
-
-
-def _made_for(trades: np.ndarray, reasons: tuple[str, ...]) -> np.ndarray:
-    return np.isin(trades["reason"], [REASONS.index(reason) for reason in reasons])
-
-
-def _netted(trades: np.ndarray, result: Result) -> list[Order]:
-    """Return an order for each symbol that was traded, sales first."""
-    account, orders = result._account, []
-    for asset in np.unique(trades["asset"]):
-        position = account.assets["units"][asset]
-        own = _in_present_shares(trades[trades["asset"] == asset], position)
-        own = own[~_made_for(own, _NO_ORDER_NEEDED)]
-        units = own["units"].sum()
-        if abs(units) > ROUNDING * np.abs(own["units"]).sum():
-            time, price = timestamp(own["time"][-1], result.zone), own["price"][-1]
-            orders.append(_order("booked", time, result.symbols[asset], units, price, position))
-    return sorted(orders, key=lambda order: order["units"] > 0)
-
-
-def _in_present_shares(trades: np.ndarray, position: float) -> np.ndarray:
-    """Restate one asset's trades for later splits, which show as jumps in the position."""
-    held_until = np.append((trades["position"] - trades["units"])[1:], position)
-    was_held = trades["position"] != 0
-    splits = np.divide(held_until, trades["position"], out=np.ones(len(trades)), where=was_held)
-    later_splits = np.cumprod(np.where(np.isclose(splits, 1), 1.0, splits)[::-1])[::-1]
-    restated = trades.copy()
-    restated["units"] *= later_splits
-    restated["price"] /= later_splits
-    return restated
-
-
-def _order(
-    state: str, time: pd.Timestamp, symbol: str, units: float, price: float, position: float
-) -> Order:
-    amounts = {"units": units, "price": price, "value": units * price, "position": position}
-    plain = {name: float(amount) for name, amount in amounts.items()}
-    return {"state": state, "time": time.isoformat(), "symbol": symbol, **plain}
+def _asset(result: Result | None, symbol: str) -> Any:
+    if result is None or symbol not in result.symbols:
+        return None
+    return AccountView(result).assets[result.symbols.index(symbol)]

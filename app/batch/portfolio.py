@@ -8,7 +8,7 @@ from typing import Any
 from ..datastore.reading import ReadOptions
 from ..engine.errors import InputError
 from ..engine.rules.policy import Policy
-from ..options import CostOptions, RuleOptions, RunOptions, by_symbol
+from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, by_symbol
 from .measures import Measure
 
 BUILT_IN = {
@@ -90,8 +90,8 @@ class Portfolio:
     strategy: StrategyChoice
     costs: CostOptions
     run: RunOptions
-    start: str | None = None
-    benchmark: str | None = None
+    span: SpanOptions
+    benchmark: str | dict[str, float] | None = None
     measures: tuple[Measure, ...] = ()
     depends_on: tuple[str, ...] = ()
     stale_after: float = 5

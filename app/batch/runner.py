@@ -20,11 +20,12 @@ from ..engine.cluster import ClusterError, connected, run_on_cluster, worker_thr
 from ..engine.errors import InputError, suggest
 from ..engine.threads import thread_count
 from .file import BatchFile, read_batch_file
+from .plan import Job
 from .portfolio import Portfolio
 from .result import BatchResult
 from .standing import Outcome
 from .task import Task
-from .update import Done, Job, failed
+from .update import Done, failed
 from .workspace import Workspace
 
 _MOST_JOBS_IN_A_TASK = 25  # they share a pass over their prices, and one transaction

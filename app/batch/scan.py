@@ -15,8 +15,6 @@ from ..engine.inputs.feed import Prepared, fields_for, whole_rows
 from ..engine.inputs.fingerprint import Fingerprint
 from .files import PriceFiles
 
-BEGINNING = int(np.iinfo(np.int64).min)
-
 
 class PastChanged(Exception):
     """The rows that a stored run has seen are no longer as they were."""
@@ -28,12 +26,13 @@ class CutShort(PastChanged):
 
 @dataclass(frozen=True)
 class View:
-    """The part of the prices that a portfolio reads: rows later than `after`."""
+    """The part of the prices that a portfolio reads: rows later than `after`, up to `until`."""
 
     symbols: tuple[str, ...]
     zone: tzinfo | None
     fill: str
-    after: int = BEGINNING
+    after: int
+    until: int
 
 
 @dataclass(frozen=True)
@@ -140,12 +139,13 @@ class Scan:
         view = self._view
         cuts = [
             view.after,
+            view.until,
             *(mark.time for mark in (coming, self._seen and self._seen.end) if mark),
         ]
         for chunk in whole_rows(self.source.chunks(view.symbols, fields_for(view.fill))):
             for part in _cut(chunk, cuts):
                 prepared = Prepared(part, view.symbols, view.zone, view.fill, self.source.label)
-                if prepared.last_time <= view.after:
+                if prepared.last_time <= view.after or prepared.first_time > view.until:
                     continue
                 if coming and self._time <= coming.time < prepared.first_time:
                     self._settled = Landmark(coming.time, str(self._fingerprint), coming.stamps)

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.account import Account
-from ..engine.inputs.calendar import timestamp
+from ..engine.inputs.calendar import local_days, timestamp
 from ..engine.kernel.state import DAY, MARGIN, RUINED, RUNNING
-from ..engine.results.proposals import prices_that_fire
-from ..engine.results.result import Result, result_parts
+from ..engine.results.result import Result
 from ..engine.results.summary import when
+from ..engine.results.view import AccountView
 from .portfolio import Portfolio
 
 _MOST_SYMBOLS_NAMED = 3
@@ -41,8 +40,8 @@ class Outcome:
 
 def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dict[str, Any]:
     """Return the figures of an `Outcome`, counting as new what came after `before` ended."""
-    account, crossings = result._account, result_parts(result)["log"].crossings
-    new = crossings if before is None else crossings[crossings["time"] > before.end.value]
+    account = AccountView(result)
+    new = _new_crossings(account.log.crossings, before)
     calls = int((new["trigger"] == MARGIN).sum()) if before else 0
     has_base = before is not None and before.final_value > 0
     return {
@@ -50,18 +49,32 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
         "value": result.final_value,
         "change": result.final_value / before.final_value - 1 if before and has_base else np.nan,
         "new_crossings": len(new),
-        **_nearest_boundary(account),
+        **_nearest_boundary(account, result.symbols),
         "margin": _margin_warning(account, calls, portfolio),
-        "stale": _staleness(result, portfolio.stale_after),
+        "stale": _staleness(result, portfolio),
     }
 
 
-def _nearest_boundary(account: Account) -> dict[str, Any]:
+def _new_crossings(crossings: np.ndarray, before: Result | None) -> np.ndarray:
+    if before is None:
+        return crossings
+    first, books = (
+        crossings["time"].searchsorted(before.end.value, "right"),
+        AccountView(before).books,
+    )
+    # The earlier run's last row may have turned out to end a period.
+    known = books["ups"] + books["downs"]
+    if known < first and crossings["time"][known] == before.end.value:
+        first = known
+    return crossings[first:]
+
+
+def _nearest_boundary(account: AccountView, symbols: tuple[str, ...]) -> dict[str, Any]:
     """Find the least move in one price that fires; `next_crossing` tabulates them all, slowly."""
     moves = [
         (abs(level / price - 1), index, trigger, level)
         for index, (price, edges) in enumerate(
-            zip(account.assets["price"].tolist(), prices_that_fire(account), strict=True)
+            zip(account.assets["price"].tolist(), account.prices_that_fire(), strict=True)
         )
         for level, trigger in (edges[:2], edges[2:])
         if trigger is not None
@@ -69,12 +82,12 @@ def _nearest_boundary(account: Account) -> dict[str, Any]:
     if not moves:
         return {}
     distance, index, trigger, level = min(moves)
-    nearest = f"{account.symbols[index]}: {trigger} at {level:.6g}"
+    nearest = f"{symbols[index]}: {trigger} at {level:.6g}"
     return {"distance": distance, "nearest": nearest}
 
 
-def _margin_warning(account: Account, new_calls: int, portfolio: Portfolio) -> str | None:
-    books, least = account.books[0], account.rules[0]["maintenance_margin"]
+def _margin_warning(account: AccountView, new_calls: int, portfolio: Portfolio) -> str | None:
+    books, least = account.books, account.rules["maintenance_margin"]
     if books["status"] != RUNNING:
         return "ruined" if books["status"] == RUINED else "used up by withdrawals"
     warnings = [f"{new_calls} new margin call{'s' * (new_calls > 1)}"] if new_calls else []
@@ -88,11 +101,12 @@ def _margin_warning(account: Account, new_calls: int, portfolio: Portfolio) -> s
     return "; ".join(warnings) or None
 
 
-def _staleness(result: Result, most_days: float) -> str | None:
-    books, assets = result._account.books[0], result._account.assets
-    today = pd.Timestamp.now(result.zone).tz_localize(None).value // DAY
+def _staleness(result: Result, portfolio: Portfolio) -> str | None:
+    books, assets = AccountView(result).books, AccountView(result).assets
+    now = min(pd.Timestamp.now(result.zone).value, portfolio.span.moments(result.zone)[1])
+    today = local_days(np.array([now]), result.zone)[0]
     warnings = []
-    if (age := today - books["day"]) > most_days:
+    if (age := today - books["day"]) > portfolio.stale_after:
         warnings.append(f"last row is {age} days old")
     behind = [
         f"{result.symbols[index]} "

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from ..datastore.store.folder import Folder
 from .failures import FAILURES
 from .files import PriceFiles
+from .plan import Job
 from .scan import PastChanged, Scan, Seen, View
-from .update import Done, Job, Update, failed
+from .update import Done, Update, failed
 from .workspace import Workspace
 from .writing import WRITING_THREADS, WriteBehind
 
@@ -54,21 +55,23 @@ class _Work:
     def _groups(self, resumable: bool) -> dict[_Shared, list[str]]:
         groups = defaultdict(list)
         for name, update in self._open.items():
-            if (update.seen is not None) == resumable:
-                groups[update.files, update.view, update.seen].append(name)
+            plan = update.plan
+            if (plan.seen is not None) == resumable:
+                groups[plan.files, plan.view, plan.seen].append(name)
         return groups
 
     def _follow(self, shared: _Shared, names: list[str]) -> None:
         files, view, seen = shared
         scan = None if view is None else Scan(files, view, seen)
+        needs_end = seen is not None or any(self._open[name].plan.must_keep_end for name in names)
         with self._isolated(*names):
             try:
                 if scan is not None:
-                    self._feed(scan, names, only_first=self._task.dry_run and seen is None)
+                    self._feed(scan, names, only_first=self._task.dry_run and not needs_end)
             except PastChanged as change:
                 for name in names:
                     with self._isolated(name):
-                        self._open[name].past_changed(change)
+                        self._open[name].plan.past_changed(change)
                 return
         for name in self._still_open(names):
             with self._isolated(name):

@@ -1,46 +1,41 @@
-"""Brings one portfolio up to date: decides what it needs, runs it, and writes its files."""
+"""Brings one portfolio up to date: runs what its plan calls for, and writes its files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
+from ..datastore.store.continuation import changed_tables
 from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
-from ..datastore.store.runs import StoredRun, load_run, load_state
+from ..datastore.store.runs import StoredRun, load_run
 from ..datastore.store.staging import Staged, stage
-from ..engine.describe import differences, without_definitions
 from ..engine.errors import InputError
-from ..engine.inputs.calendar import as_dates, on_clock, timestamp, zone_name
 from ..engine.inputs.feed import Prepared
-from ..engine.kernel.state import DAY, Log
-from ..engine.results.result import Result, result_parts
+from ..engine.kernel.state import NEVER, Log
+from ..engine.results.result import Result
 from ..engine.results.summary import when
-from ..engine.run import describe_run, finished
+from ..engine.results.view import AccountView
+from ..engine.rules.labels import Labels
+from ..engine.run import finished
 from ..engine.simulation import Simulation, settled_log
-from ..engine.start import symbols_for
+from ..engine.start import trading_begins
+from . import baseline
 from .extras import Extras
 from .failures import explained
-from .orders import Order, orders_after_recomputing, orders_due
-from .portfolio import Portfolio
-from .scan import BEGINNING, CutShort, PastChanged, Scan, Seen, View
+from .following import Follower, Splits
+from .orders import Order, orders_due, shown_again
+from .plan import Job, Plan
+from .scan import Scan, Seen
 from .standing import Outcome, standing
 from .workspace import Workspace
 
 NEW, RESUMED, RECOMPUTED, UNCHANGED, FAILED = "new", "resumed", "recomputed", "unchanged", "failed"
-_SOURCE_VERSION = 1
 _EXTRAS_CHANGED = "the statistics or the benchmark changed"
-_DATED_INPUTS = {"costs.rate": "past rates", "strategy.rate": "past rates"}
-
-
-@dataclass(frozen=True)
-class Job:
-    """A portfolio, and its current run as the catalogue last showed it."""
-
-    portfolio: Portfolio
-    stored: StoredRun | None
-    recompute_because: str | None = None
+_LAST_ROW_CHANGED = "later weights or the calendar bear on the last row"
 
 
 class UnreadableRun(StoreError):
@@ -58,185 +53,159 @@ class Done:
 
 
 class Update:
-    """One portfolio's work. Its rows come from a scan that other portfolios may share.
-
-    Attributes
-    ----------
-    seen : Seen or None
-        What the stored run has read, as long as that run can be carried on.
-    view : View or None
-        None if the files are untouched, so that there is nothing to read.
-    """
+    """One portfolio's work. Its rows come from a scan that other portfolios may share."""
 
     def __init__(self, job: Job, workspace: Workspace) -> None:
-        self._portfolio, self._stored = job.portfolio, job.stored
-        self._settings = workspace.settings(job.portfolio)
-        self._policy = workspace.policy(job.portfolio, self._settings)
-        self._code = workspace.code_digests(job.portfolio)
-        self.files = workspace.prices(job.portfolio.prices, job.portfolio.reading)
-        self._extras = Extras(job.portfolio, self.files, workspace)
-        is_backtest = job.stored is not None and job.stored.kind == "backtest"
-        self._before = load_state(job.stored) if job.stored and is_backtest else None
-        source = job.stored.source if job.stored else None
-        is_ours = isinstance(source, dict) and source.get("batch") == _SOURCE_VERSION
-        self._source: dict[str, Any] = source if source and is_ours else {}
-        self.seen: Seen | None = None
-        self.view: View | None = None
-        self._reason: str | None = None
+        self.plan = Plan(job, workspace)
+        self._extras = Extras(job.portfolio, self.plan.files, workspace)
         self._simulation: Simulation | None = None
         self._logs: list[Log] = []
-        self._new_rows = 0
-        self._only_prices_changed = False
-        self._plan(job.recompute_because)
-
-    def _plan(self, recompute_because: str | None) -> None:
-        before = self._before
-        if before is None:
-            self._reason = "the name held a series' crossings" if self._stored else None
-        elif recompute_because:
-            self._reason = recompute_because
-        elif changed := self._changed_settings(before):
-            self._reason = f"{', '.join(changed)} changed"
-        else:
-            self.seen = Seen.restore(self._source, before.end.value, before.fingerprint)
-            named = self._policy.traded_symbols()
-            if self.seen.covers(self.files) and named in (None, before.symbols):
-                return
-        self.view = self._view()
-        if before is not None and self.seen is not None:
-            if self.view.symbols != before.symbols:
-                gone = [symbol for symbol in before.symbols if symbol not in self.view.symbols]
-                if gone and self._policy.traded_symbols() is None:
-                    self._refuse_less(f"{gone[0]} is no longer among the prices")
-                self._start_over("the symbols or their order changed")
-            elif zone_name(self.view.zone) != zone_name(before.zone):
-                self._start_over("the time zone changed")
-
-    def _changed_settings(self, before: Result) -> list[str]:
-        now = describe_run(self._policy, self._settings, before.end)
-        # Definitions are for `resume=`; older runs lack them, and a batch digests whole modules.
-        places = differences(without_definitions(before.settings), without_definitions(now))
-        if "strategy.type" in places:
-            places = ["the strategy", *(p for p in places if not p.startswith("strategy."))]
-        elif self._source:
-            # A function may alter the values that `describe` digests; ours are from its import.
-            places = [place for place in places if place != "strategy.weights.code"]
-            places += differences(self._source["code"], self._code)
-        if self._source.get("start") != self._portfolio.start:
-            places.append("start")
-        if isinstance(self._settings.costs.rate, pd.Series):
-            places = [_DATED_INPUTS.get(place, place) for place in places]
-        return list(dict.fromkeys(places))
-
-    def _view(self) -> View:
-        source, start = self.files.source, self._portfolio.start
-        zone = self._settings.zone_for(source.zone)
-        after = BEGINNING if start is None else on_clock(as_dates("start", [start]), zone)[0] - 1
-        return View(symbols_for(self._policy, source), zone, self._settings.fill, int(after))
-
-    def past_changed(self, change: PastChanged) -> None:
-        """Start again from the first row, unless the prices have lost their end."""
-        if isinstance(change, CutShort) and self._before is not None:
-            self._refuse_less(f"The prices no longer reach {when(self._before.end)}")
-        self._only_prices_changed = True
-        self._start_over(str(change))
-
-    def _refuse_less(self, loss: str) -> None:
-        """A failed download must not replace a good run, and order trades to match."""
-        if self._source.get("prices") == [*self._portfolio.prices]:
-            raise InputError(
-                f"{loss}, as if a download had failed; the stored run stands. Restore "
-                f"{self.files.source.label}, or accept it as it is with --recompute."
-            )
-
-    def _require_every_end(self, result: Result, before: Result) -> None:
-        now, then = result._account.assets, before._account.assets
-        for symbol, new, old in zip(before.symbols, now, then, strict=True):
-            is_shorter = new["price"] == 0 or new["priced_day"] < old["priced_day"]
-            if old["price"] > 0 and is_shorter:
-                day = when(timestamp(old["priced_day"] * DAY, None))
-                self._refuse_less(f"The prices of {symbol} no longer reach {day}")
-
-    def _start_over(self, reason: str) -> None:
-        """Give up the stored run, which becomes history."""
-        self.seen, self._reason = None, reason
+        self._splits = Splits()
+        self._new_rows, self._last_time = 0, -NEVER
 
     def step(self, prepared: Prepared) -> None:
         """Take the next new rows."""
         if self._simulation is None:
-            checkpoint = self._before.checkpoint if self._before and self.seen else None
-            self._simulation = Simulation(
-                self._policy, self._settings, prepared.symbols, prepared.zone, checkpoint=checkpoint
-            )
+            self._simulation = self._resumed() if self.plan.seen else self._begun(prepared)
+        self.count(prepared)
+        self._splits.note(prepared)
         self._logs.append(self._simulation.step(prepared))
 
     def count(self, prepared: Prepared) -> None:
         """Note the next new rows without running them."""
         self._new_rows += len(prepared.chunk)
+        self._last_time = prepared.last_time
+
+    def _begun(self, first: Prepared) -> Simulation:
+        plan = self.plan
+        source = plan.portfolio.span.cut(plan.files.whole(), first.zone)
+        begins = trading_begins(source, [plan.policy], plan.settings)
+        return Simulation(plan.policy, plan.settings, first.symbols, first.zone, begins=begins)
+
+    def _resumed(self) -> Simulation:
+        plan, before = self.plan, self.plan.before
+        assert before is not None
+        return Simulation(
+            plan.policy, plan.settings, before.symbols, before.zone, checkpoint=before.checkpoint
+        )
+
+    def _last_row_would_differ(self) -> bool:
+        """With no new price, weights dated Sunday or a calendar may still call for an order."""
+        plan, before = self.plan, self.plan.before
+        if plan.seen is None or before is None or "unfinished" not in before.checkpoint:
+            return False
+        has_table = plan.policy.trigger().find(Labels) is not None
+        if not has_table and before.settings.get("calendar") == plan.settings.calendar:
+            return False
+        trial = self._resumed()
+        trial.finish(plan.files.source.label)
+        again = trial.checkpoint()
+        return any(again[part] != before.checkpoint[part] for part in ("books", "assets"))
 
     def planned(self) -> Done:
         """Say what would be done, after the new rows have been counted."""
-        status, reason = self._status(self._new_rows > 0), self._reason
-        if status == RESUMED:
+        plan = self.plan
+        status, reason = self._status(), plan.reason
+        plan.require_end(self._last_time)
+        if plan.seen is None:
+            if not self._new_rows:
+                raise self._no_rows()
+        elif self._new_rows:
             reason = f"{self._new_rows:,} new row{'s' * (self._new_rows > 1)}"
-        elif status == UNCHANGED and self._source.get("extras") != self._extras.saved():
-            status, reason = RESUMED, _EXTRAS_CHANGED
-        elif self.seen is None and not self._new_rows:
-            raise self._no_rows()
-        end = self._before and self._before.end
-        return Done(Outcome(name=self._portfolio.name, status=status, reason=reason, end=end))
+        elif self._last_row_would_differ():
+            reason = _LAST_ROW_CHANGED
+        elif plan.noted.get("extras") != self._extras.saved():
+            reason = _EXTRAS_CHANGED
+        else:
+            status = UNCHANGED
+        end = plan.before and plan.before.end
+        return Done(Outcome(name=plan.portfolio.name, status=status, reason=reason, end=end))
 
-    def _status(self, has_new_rows: bool) -> str:
-        if self.seen is not None:
-            return RESUMED if has_new_rows else UNCHANGED
-        return NEW if self._stored is None else RECOMPUTED
+    def _status(self) -> str:
+        if self.plan.seen is not None:
+            return RESUMED
+        return NEW if self.plan.stored is None else RECOMPUTED
 
     def _no_rows(self) -> InputError:
-        since = f" from start = {self._portfolio.start} on" if self._portfolio.start else ""
-        return InputError(f"{self.files.source.label} has no rows for these symbols{since}.")
+        span = [f"{key} = {at}" for key, at in vars(self.plan.portfolio.span).items() if at]
+        within = f" within {' and '.join(span)}" if span else ""
+        return InputError(f"{self.plan.files.source.label} has no rows for these symbols{within}.")
 
     def finish(self, folder: Folder, scan: Scan | None) -> Done:
         """Write the files of whatever is new."""
-        stored = self._stored if self.seen else None
-        if self._simulation is not None and scan is not None:
-            seen = scan.seen()
-            logs = (
-                [settled_log(result_parts(_loaded(folder, stored))["log"], stored.checkpoint)]
-                if stored
-                else []
+        plan = self.plan
+        stored, seen = plan.stored if plan.seen else None, scan.seen() if scan else plan.seen
+        assert seen is not None
+        plan.require_end(self._last_time)
+        if self._simulation is None and self._last_row_would_differ():
+            self._simulation, plan.reason = self._resumed(), _LAST_ROW_CHANGED
+        if self._simulation is None:
+            if stored is None:
+                raise self._no_rows()
+            return self._refresh_extras(folder, stored, seen)
+        logs, changed = self._logs, set()
+        if stored is not None:
+            logs = [settled_log(AccountView(_loaded(folder, stored)).log, stored.checkpoint), *logs]
+        # The notes of `seen` cover the files that were not read again.
+        result = finished(
+            self._simulation, logs, plan.files.source, lambda: seen.end.fingerprint, seen.notes
+        )
+        plan.require_every_end(result)
+        if stored is not None:
+            with _reading():
+                changed = changed_tables(folder, stored, result)
+        result.benchmark = self._extras.benchmark(result)
+        orders, follower = self._orders(folder, result, "trades" in changed)
+        if changed and plan.before is not None:
+            plan.start_over(
+                f"the row of {when(plan.before.end)} was not followed as expected, which changes "
+                f"its {', '.join(sorted(changed))}"
             )
-            result = finished(
-                self._simulation, logs + self._logs, scan.source, lambda: seen.end.fingerprint
-            )
-            # What was noted about files that were not read again still holds.
-            result._input_notes = tuple(dict.fromkeys(seen.notes + result._input_notes))
-            if self._only_prices_changed and self._before is not None:
-                self._require_every_end(result, self._before)
-            result.benchmark = self._extras.benchmark(result)
-            orders = self._orders(folder, result)
-            return self._stage(folder, result, seen, orders, *self._extras.statistics(result))
-        if stored is None or self.seen is None:
-            raise self._no_rows()
-        return self._refresh_extras(folder, stored, scan.seen() if scan else self.seen)
+        return self._stage(folder, result, seen, orders, follower, *self._extras.statistics(result))
 
-    def _orders(self, folder: Folder, result: Result) -> list[Order]:
-        if self.seen is not None or self._before is None or self._stored is None:
-            return orders_due(result, self._before)
-        return orders_after_recomputing(result, self._before, _trades_of(folder, self._stored))
+    def _orders(
+        self, folder: Folder, result: Result, has_lost_trades: bool
+    ) -> tuple[list[Order], Follower]:
+        plan, splits, holdings = self.plan, self._splits, self.plan.settings.holdings
+        if plan.before is None or plan.stored is None:
+            return orders_due(result, baseline.of_new_run(result, holdings, splits), splits)
+        before, (shown, follower) = plan.before, self._earlier_orders(plan.before)
+        if plan.seen is not None:
+            kept = None if has_lost_trades else plan.stored.row_count("trades")
+            start = baseline.of_resumed_run(result, before, follower, kept)
+        elif holdings is not None and plan.restates_holdings:
+            trades = _trades_of(folder, plan.stored)
+            start = baseline.of_restated_holdings(
+                result, before, follower, trades, holdings, splits
+            )
+        else:
+            trades = _trades_of(folder, plan.stored)
+            start = baseline.of_recomputed_run(result, before, follower, trades)
+        orders, follower = orders_due(result, start, splits)
+        # A batch that was killed never showed its orders, so they stand until the next row.
+        return shown_again(
+            shown, orders
+        ) if result.end.value == before.end.value else orders, follower
+
+    def _earlier_orders(self, before: Result) -> tuple[list[Order], Follower]:
+        noted = self.plan.noted
+        if not noted:
+            return orders_due(before, baseline.of_new_run(before, None, Splits()), Splits())
+        return noted["orders"], Follower.restore(noted.get("follower"), noted["orders"], before)
 
     def _refresh_extras(self, folder: Folder, stored: StoredRun, seen: Seen) -> Done:
         """With no new rows, write only if the statistics or the benchmark come out differently."""
-        state, statistics, error = load_state(stored), stored.statistics, None
-        # A batch that was killed never showed its orders, so they stand until the next row.
-        orders = self._source["orders"] if self._source else orders_due(state, None)
+        state, statistics, error = self.plan.before, stored.statistics, None
+        assert state is not None
+        orders, follower = self._earlier_orders(state)
         if self._extras_may_differ(stored):
             result = _loaded(folder, stored)
             earlier_benchmark, result.benchmark = result.benchmark, self._extras.benchmark(result)
             statistics, error = self._extras.statistics(result)
             if statistics != stored.statistics or not _same(result.benchmark, earlier_benchmark):
-                self._reason = _EXTRAS_CHANGED
-                return self._stage(folder, result, seen, orders, statistics, error)
-        facts = standing(self._portfolio, state, state)
+                self.plan.reason = _EXTRAS_CHANGED
+                return self._stage(folder, result, seen, orders, follower, statistics, error)
+        facts = standing(self.plan.portfolio, state, state)
         facts.update(statistics=statistics, error=error)
         return Done(
             Outcome(
@@ -246,10 +215,10 @@ class Update:
 
     def _extras_may_differ(self, stored: StoredRun) -> bool:
         extras = self._extras.saved()
-        if extras != self._source.get("extras"):
+        if extras != self.plan.noted.get("extras"):
             return True
-        some_failed = len(stored.statistics) < len(self._portfolio.measures)
-        return extras is not None and (self.view is not None or some_failed)
+        some_failed = len(stored.statistics) < len(self.plan.portfolio.measures)
+        return extras is not None and (self.plan.view is not None or some_failed)
 
     def _stage(
         self,
@@ -257,31 +226,26 @@ class Update:
         result: Result,
         seen: Seen,
         orders: list[Order],
+        follower: Follower,
         statistics: dict[str, Any],
         error: str | None,
     ) -> Done:
-        portfolio = self._portfolio
-        source = {"batch": _SOURCE_VERSION, "prices": portfolio.prices, "start": portfolio.start}
-        notes = {"code": self._code, "orders": orders, "extras": self._extras.saved()}
-        facts = standing(portfolio, result, self._before)
-        facts |= {
-            "reason": self._reason,
-            "orders": orders,
-            "statistics": statistics,
-            "error": error,
-        }
+        plan = self.plan
+        notes = {"orders": orders, "follower": follower.saved(), "extras": self._extras.saved()}
+        facts = standing(plan.portfolio, result, plan.before)
+        facts.update(reason=plan.reason, orders=orders, statistics=statistics, error=error)
         staged = stage(
             folder,
             result,
-            portfolio.name,
-            earlier=self._stored,
-            append=self.seen is not None,
-            source={**source, **notes, **seen.saved()},
+            plan.portfolio.name,
+            earlier=plan.stored,
+            append=plan.seen is not None,
+            source={**plan.inputs(), **notes, **seen.saved()},
             statistics=statistics,
-            reason=self._reason,
+            reason=plan.reason,
         )
-        status = self._status(has_new_rows=True)
-        return Done(Outcome(name=staged.name, status=status, run_id=staged.run_id, **facts), staged)
+        outcome = Outcome(name=staged.name, status=self._status(), run_id=staged.run_id, **facts)
+        return Done(outcome, staged)
 
 
 def failed(name: str, error: BaseException) -> Done:
@@ -291,11 +255,17 @@ def failed(name: str, error: BaseException) -> Done:
     return Done(outcome, try_again=is_unreadable, is_unreadable=is_unreadable)
 
 
-def _loaded(folder: Folder, stored: StoredRun) -> Result:
+@contextmanager
+def _reading() -> Iterator[None]:
     try:
-        return load_run(folder, stored)
+        yield
     except StoreError as error:
         raise UnreadableRun(str(error)) from None
+
+
+def _loaded(folder: Folder, stored: StoredRun) -> Result:
+    with _reading():
+        return load_run(folder, stored)
 
 
 def _trades_of(folder: Folder, stored: StoredRun) -> pa.Table | None:

@@ -9,14 +9,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-import pandas as pd
-
-from ..datastore.reading import ReadOptions, read_series
+from ..datastore.reading import ReadOptions
 from ..engine.errors import InputError
 from ..engine.rules.costs import Costs
 from ..engine.rules.policy import Policy
 from ..engine.rules.settings import Settings
-from ..options import CostOptions, RunOptions
+from ..options import CostOptions, Reader
+from ..side_files import read_weights
 from .files import PriceFiles
 from .functions import UserCode
 from .portfolio import Portfolio
@@ -70,14 +69,12 @@ class Workspace:
         )
 
     def settings(self, portfolio: Portfolio) -> Settings:
-        """Return a portfolio's costs and options, with its rates and flows read."""
-        run = portfolio.run
-        arguments = replace(run, flows=None).arguments()
-        only_flows = RunOptions(flows=run.flows)
-        arguments["flows"] += self._tables.get(
-            ("flows", repr(run.flows)), lambda: only_flows.arguments(self.folder)["flows"]
-        )
+        """Return a portfolio's costs and options, with the files that they name read."""
+        arguments = portfolio.run.arguments(self._read)
         return Settings(costs=self._costs(portfolio.costs, portfolio.reading), **arguments)
+
+    def _read(self, reader: Reader, file: str) -> Any:
+        return self._tables.get((reader, file), lambda: reader(self.path(file)))
 
     def _costs(self, options: CostOptions, reading: ReadOptions) -> Costs:
         only_rate = CostOptions(rate=options.rate)
@@ -92,11 +89,8 @@ class Workspace:
         if choice.is_function:
             weights = self.code.load(choice.kind).function
         elif file := choice.weights_file:
-            weights = self._tables.get(("weights", file), lambda: self._read_weights(file))
+            weights = self._read(read_weights, file)
         return choice.policy(weights, settings.costs.rate)
-
-    def _read_weights(self, file: str) -> pd.DataFrame:
-        return read_series(self.path(file))
 
     def code_digests(self, portfolio: Portfolio) -> dict[str, str]:
         """Return a digest of the user's function, and of each file that it depends on."""

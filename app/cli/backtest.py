@@ -9,7 +9,7 @@ from ..api import backtest
 from ..datastore.reading import ReadOptions, open_prices
 from ..datastore.store.staging import require_valid_name
 from ..engine.errors import InputError
-from ..options import CostOptions, RuleOptions, RunOptions, by_symbol
+from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, benchmark_from, by_symbol
 from ..strategies.constant import ConstantMix
 from .flags import with_flags
 from .output import print_json, remark
@@ -17,22 +17,26 @@ from .store import StoreFlags
 
 
 @with_flags(
-    rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions, place=StoreFlags
+    span=SpanOptions,
+    rule=RuleOptions,
+    costs=CostOptions,
+    run=RunOptions,
+    reading=ReadOptions,
+    place=StoreFlags,
 )
 def command(
     prices: Annotated[list[str], typer.Argument(help="Price files, a folder or a glob.")],
+    span: SpanOptions,
     rule: RuleOptions,
     costs: CostOptions,
     run: RunOptions,
     reading: ReadOptions,
     place: StoreFlags,
     weights: Annotated[str, typer.Option(help="SPY=0.6,TLT=0.4, or a number for one series.")],
-    start: Annotated[str | None, typer.Option(help="The first date, such as 2008-03.")] = None,
-    end: Annotated[
-        str | None, typer.Option(help="The last. Either one turns streaming off.")
-    ] = None,
     hold: Annotated[bool, typer.Option("--hold", help="Buy once and never rebalance.")] = False,
-    benchmark: Annotated[str | None, typer.Option(help="A symbol or file to compare with.")] = None,
+    benchmark: Annotated[
+        str | None, typer.Option(help="A symbol, a file or weights to compare with.")
+    ] = None,
     name: Annotated[
         str | None, typer.Option(help="Save the run in --store under this name.")
     ] = None,
@@ -52,10 +56,11 @@ def command(
         prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)
     )
     result = backtest(
-        source if start is None and end is None else source.load().between(start, end),
+        source,
         ConstantMix(by_symbol("weights", weights), trigger),
         costs=costs.costs(reading),
-        benchmark=benchmark,
+        benchmark=benchmark_from(benchmark),
+        **asdict(span),
         **run.arguments(),
     )
     if name is not None:

@@ -9,7 +9,7 @@ from ..api import backtest
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError
 from ..engine.results.result import Result
-from ..options import CostOptions, RuleOptions, RunOptions, by_symbol
+from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, by_symbol
 from ..strategies.choice import Forecast, forecast
 from ..strategies.choice.forecasting import checked_level
 from ..strategies.choice.horizon import as_horizon
@@ -18,8 +18,11 @@ from .flags import with_flags
 from .output import print_json
 
 
-@with_flags(rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions)
+@with_flags(
+    span=SpanOptions, rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions
+)
 def command(
+    span: SpanOptions,
     rule: RuleOptions,
     costs: CostOptions,
     run: RunOptions,
@@ -42,11 +45,11 @@ def command(
     as_horizon(horizon)  # before a backtest that may be long
     checked_level(level)
     if store is None and name is None and catalog is None:
-        result = _backtest(prices, weights, hold, rule, costs, run, reading)
+        result = _backtest(prices, weights, hold, span, rule, costs, run, reading)
     else:
         given = {"PRICES": prices, "--weights": weights, "--hold": hold}
         unused = [flag for flag, value in given.items() if value]
-        result = _load(store, catalog, name, unused + _flags_given(rule, costs, run, reading))
+        result = _load(store, catalog, name, unused + _flags_given(span, rule, costs, run, reading))
     outlook = forecast(result, horizon, level=level)
     if not json:
         print(outlook.summary())
@@ -61,6 +64,7 @@ def _backtest(
     prices: list[str] | None,
     weights: str | None,
     hold: bool,
+    span: SpanOptions,
     rule: RuleOptions,
     costs: CostOptions,
     run: RunOptions,
@@ -77,6 +81,7 @@ def _backtest(
         open_prices(prices[0] if len(prices) == 1 else prices, progress=True, **asdict(reading)),
         ConstantMix(by_symbol("weights", weights), trigger),
         costs=costs.costs(reading),
+        **asdict(span),
         **run.arguments(),
     )
 

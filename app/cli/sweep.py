@@ -10,7 +10,7 @@ import typer
 
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError, require_choice
-from ..options import CostOptions, RuleOptions, RunOptions
+from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
 from ..research import anchored, split_options, walk_forward
 from ..strategies.constant import BuyAndHold, ConstantMix
 from ..strategies.research import WalkForward, backtest_overfitting, deflated_sharpe
@@ -27,9 +27,12 @@ _ON_SCREEN_IF_ANY = ("margin_calls", "ruined", "depleted", "error")
 Values = list[str] | None
 
 
-@with_flags(rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions)
+@with_flags(
+    span=SpanOptions, rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions
+)
 def command(
     prices: Annotated[list[str], typer.Argument(help="Price files, a folder or a glob.")],
+    span: SpanOptions,
     rule: RuleOptions,
     costs: CostOptions,
     run: RunOptions,
@@ -82,16 +85,16 @@ def command(
     if walk is not None and (len(fees) > 1 or overfitting or sort or top):
         raise InputError("--walk-forward takes one --fee, and no --overfitting, --sort or --top.")
     paths = anchored(prices[0] if len(prices) == 1 else prices, scheduler)
-    source = open_prices(paths, progress=True, **asdict(reading))
+    settings, effort = split_options(options)
+    opened = open_prices(paths, progress=True, **asdict(reading))
+    source = span.cut(opened, settings.zone_for(opened.zone))
     if walk is not None:
         walked = walk_forward(source, strategies, costs=all_costs[0], **choosing, **options)
         _print_walk(walked, format, json)
         return
     if overfitting and len(fees) > 1:
         raise InputError("--overfitting judges a choice among strategies; give it one --fee.")
-    swept = run_sweep(
-        source, strategies, all_costs, *split_options(options), keep_closes=overfitting
-    )
+    swept = run_sweep(source, strategies, all_costs, settings, effort, keep_closes=overfitting)
     swept.warn_of_failures()
     _print_sweep(swept, sort, top, overfitting, format, json)
     if swept.failures():

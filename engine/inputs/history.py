@@ -10,7 +10,7 @@ import pandas as pd
 from ..jit import kernel
 from ..kernel.state import Feed
 from .calendar import local_days
-from .feed import Prepared
+from .feed import NO_FEED, Prepared
 from .prices import time_index
 from .ticks import read_only
 
@@ -43,7 +43,8 @@ class History:
         self._lookback, self._daily = lookback, daily
         self._marks = np.full(len(symbols), np.nan)
         self._times, self._values = np.empty(0, np.int64), np.empty((0, len(symbols)))
-        self._count = 0
+        self._count = self._tick = self._action = 0
+        self._feed = NO_FEED
         self._shown = False  # rows that a strategy may still hold must not change under it
 
     def start_chunk(self, prepared: Prepared) -> None:

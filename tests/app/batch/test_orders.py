@@ -46,7 +46,6 @@ def test_following_orders_through_late_prices_and_edits(tmp_path, portfolio):
         for symbol, price in PRICES.iloc[rows - 1].items():
             gap = (account[symbol] - held.get(symbol, 0)) * price
             assert abs(gap) <= 0.001 * result.outcomes[0].value
-        account = Counter(held)
     assert states == {"booked", "corrected"}
 
 

@@ -1,0 +1,123 @@
+"""Where tonight's orders start from: what an account held, and which trades are news to it."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pyarrow as pa
+
+from ..engine.inputs.calendar import day_starts
+from ..engine.kernel.state import BOUNDARY, FILL_NEXT, TIMER
+from ..engine.results.result import Result
+from ..engine.results.view import AccountView
+from ..engine.rules.holdings import Holdings
+from .following import Follower, Splits, restatement
+
+_LEAST_CORRECTION = 0.001  # of the value; less is the rounding of restated prices
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """An account as of some time, set against tonight's run.
+
+    Attributes
+    ----------
+    time : int
+    units : dict
+        What the earlier run held then. The account also holds its follower's excess.
+    trades : ndarray
+        The trades of tonight's run that no earlier batch has seen.
+    before : Result or None
+        The earlier run.
+    least_correction : float or None
+        If the run's past may have changed, the share of the value from which that takes an order.
+    """
+
+    time: int
+    units: dict[str, float]
+    trades: np.ndarray
+    follower: Follower = field(default_factory=Follower)
+    before: Result | None = None
+    least_correction: float | None = None
+
+
+def of_new_run(result: Result, holdings: Holdings | None, splits: Splits) -> Baseline:
+    """Start from the holdings; or without any, from where the run stood before its last date."""
+    account = AccountView(result)
+    trades = account.log.trades
+    if holdings is not None:
+        return Baseline(time=result.start.value, units=dict(holdings.units), trades=trades)
+    midnight = day_starts(np.array([account.books["day"]]), result.zone)[0]
+    trades = trades[trades["time"] >= midnight]
+    if account.rules["fill"] == FILL_NEXT:  # the first rebalance was an order of the night before
+        by_rule = (trades["reason"] >= BOUNDARY) & (trades["reason"] <= TIMER)
+        trades = trades[~(by_rule & np.isin(trades["row"], trades["row"][by_rule][:1]))]
+    units = result.positions.to_dict()
+    for trade in trades:
+        symbol = result.symbols[trade["asset"]]
+        units[symbol] -= float(trade["units"] * splits.ratio(symbol, trade["time"]))
+    ratios = {symbol: float(splits.ratio(symbol, midnight - 1)) for symbol in units}
+    units = {symbol: held / ratios[symbol] for symbol, held in units.items()}
+    return Baseline(time=midnight - 1, units=units, trades=trades)
+
+
+def of_resumed_run(
+    result: Result, before: Result, follower: Follower, trades_kept: int | None
+) -> Baseline:
+    """Start from the earlier run. `trades_kept` counts its trades; None if some were taken back.
+
+    Going by count finds the trades on its last row that have appeared only now.
+    """
+    trades = AccountView(result).log.trades
+    is_new = trades["time"] > before.end.value
+    return Baseline(
+        time=before.end.value,
+        units=before.positions.to_dict(),
+        trades=trades[is_new] if trades_kept is None else trades[trades_kept:],
+        follower=follower,
+        before=before,
+        least_correction=0.0 if trades_kept is None else None,
+    )
+
+
+def of_recomputed_run(
+    result: Result, before: Result, follower: Follower, earlier_trades: pa.Table | None
+) -> Baseline:
+    """Start from the earlier run, whose past may differ from the new run's in any way.
+
+    `earlier_trades` is needed only if the prices may have been rescaled.
+    """
+    baseline = of_resumed_run(result, before, follower, None)
+    units, excess = dict(baseline.units), dict(follower.excess)
+    for symbol in units.keys() & result.symbols if earlier_trades is not None else ():
+        ratio = restatement(symbol, earlier_trades, result)
+        units[symbol] *= ratio
+        excess[symbol] = excess.get(symbol, 0.0) * ratio
+    follower = replace(follower, excess=excess)
+    return replace(baseline, units=units, follower=follower, least_correction=_LEAST_CORRECTION)
+
+
+def of_restated_holdings(
+    result: Result,
+    before: Result,
+    follower: Follower,
+    earlier_trades: pa.Table | None,
+    holdings: Holdings,
+    splits: Splits,
+) -> Baseline:
+    """Start from holdings that the user has stated anew, and the earlier run's trades since."""
+    start, end = result.start.value, before.end.value
+    if start > end:
+        return of_new_run(result, holdings, splits)
+    baseline = of_recomputed_run(result, before, follower, None)
+    if earlier_trades is None:
+        return baseline
+    units = {s: held * float(splits.ratio(s, start, end)) for s, held in holdings.units.items()}
+    times = earlier_trades["time" if before.zone is None else "utc_time"].cast(pa.int64())
+    columns = (times, earlier_trades["symbol"], earlier_trades["units"])
+    for time, symbol, traded in zip(*(column.to_pylist() for column in columns), strict=True):
+        # Holdings are those at the close, so they take in that row's trades, unless they began it.
+        if time > start or time == start == before.start.value:
+            units[symbol] = units.get(symbol, 0.0) + traded * float(splits.ratio(symbol, time, end))
+    # What the account really held is known again, and only the waiting orders are beyond it.
+    excess = {s: more for s, more in follower.excess.items() if s in follower.announced}
+    return replace(baseline, units=units, follower=replace(follower, excess=excess))

@@ -1,0 +1,90 @@
+"""Follows from night to night a real account that has filled every order it was given."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ..datastore.store.encoding import wall_clock
+from ..engine.inputs.feed import Prepared
+from ..engine.kernel.state import NEVER, ROUNDING
+from ..engine.results.result import Result
+from ..engine.results.view import AccountView
+
+
+@dataclass(frozen=True)
+class Follower:
+    """That account, as one batch leaves it for the next.
+
+    Attributes
+    ----------
+    excess : dict
+        The units that it holds beyond the run's. It is ahead by the orders that wait, and a little
+        off where one was filled at another price than it was sized at.
+    announced : frozenset
+        The symbols whose waiting order it has been given.
+    """
+
+    excess: dict[str, float] = field(default_factory=dict)
+    announced: frozenset[str] = frozenset()
+
+    def saved(self) -> dict[str, Any]:
+        """Return plain data for `restore`."""
+        return {"excess": self.excess, "announced": sorted(self.announced)}
+
+    @classmethod
+    def restore(cls, saved: dict[str, Any] | None, orders: list[Any], run: Result) -> "Follower":
+        """Undo `saved`. The first release kept only its `orders`, so go by those if need be."""
+        if saved is not None:
+            return cls(saved["excess"], frozenset(saved["announced"]))
+        units = run.positions.to_dict()
+        waiting = {one["symbol"]: one["position"] for one in orders if one["state"] == "waiting"}
+        excess = {symbol: position - units[symbol] for symbol, position in waiting.items()}
+        return cls(excess, frozenset(waiting))
+
+
+class Splits:
+    """The splits in the rows that were run tonight. They change an account without any order."""
+
+    def __init__(self) -> None:
+        self._by_symbol: dict[str, list[tuple[int, float]]] = {}
+
+    def note(self, prepared: Prepared) -> None:
+        """Take in the next chunk."""
+        feed = prepared.feed
+        for action in feed.actions[feed.actions["split"] != 1]:
+            time = int(feed.times[action["tick"]]) * feed.time_unit
+            symbol = prepared.symbols[action["asset"]]
+            self._by_symbol.setdefault(symbol, []).append((time, float(action["split"])))
+
+    def ratio(self, symbol: str, after: Any, until: int = NEVER) -> Any:
+        """Return how many shares one has become since the time `after`, or since each of them."""
+        ratio = np.ones(np.shape(after))
+        for time, split in self._by_symbol.get(symbol, ()):
+            ratio = ratio * np.where((after < time) & (time <= until), split, 1.0)
+        return ratio
+
+    def carried(self, symbol: str, units: float, after: int, lot: float) -> float:
+        """Return what `units` have become. The part of a lot that a split leaves is paid out."""
+        for time, split in self._by_symbol.get(symbol, ()):
+            if time > after:
+                units *= split
+                units = float(np.trunc(units / lot * (1 + ROUNDING)) * lot) if lot else units
+        return units
+
+
+def restatement(symbol: str, earlier_trades: pa.Table, result: Result) -> float:
+    """Return how many of the new run's units one of the earlier run's has become.
+
+    Adjusting for a split or a dividend scales all past prices, and takes no order. A corrected
+    price stands alone, and the median passes over it.
+    """
+    old = earlier_trades.filter(pc.equal(earlier_trades["symbol"], symbol))
+    new = AccountView(result).log.trades
+    new = new[(new["asset"] == result.symbols.index(symbol)) & (new["price"] > 0)]
+    times = old["time"].to_numpy().view(np.int64), wall_clock(new["time"].copy(), result.zone)
+    shared, in_old, in_new = np.intersect1d(*times, return_indices=True)
+    ratios = old["price"].to_numpy()[in_old] / new["price"][in_new]
+    return float(np.median(ratios)) if len(shared) else 1.0
