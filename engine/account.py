@@ -144,8 +144,10 @@ class Account:
                 f"{rules['maintenance_margin']:g}; lower one of them."
             )
         if rules["has_boundary"]:
-            commissions = np.count_nonzero(weights) * max(rules["fixed_fee"], rules["minimum_fee"])
-            entry_cost += commissions / books["value"] if books["value"] > 0 else 0.0
+            # Later on, a run that has shrunk must be allowed to reach its end.
+            if books["row"] <= 0 < books["value"]:
+                least_fee = max(rules["fixed_fee"], rules["minimum_fee"])
+                entry_cost += np.count_nonzero(weights) * least_fee / books["value"]
             width = min(rules["up_ratio"], 1 / rules["down_ratio"]) - 1
             if width <= entry_cost * (1 + 1e-9):
                 raise InputError(

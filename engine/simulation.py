@@ -17,7 +17,7 @@ from .inputs.history import History
 from .inputs.rhythm import Rhythm
 from .kernel import state
 from .kernel.bars import MOST_CROSSINGS_PER_ROW
-from .kernel.logs import EMPTY_LOG, join_logs, new_log, take_written
+from .kernel.logs import EMPTY_LOG, join_logs, new_log, reset_counts, take_written
 from .kernel.loop import advance
 from .kernel.state import CURSOR, DAY, Log, Schedule
 from .rules.policy import Among, Policy, weight_vector
@@ -68,7 +68,7 @@ class Simulation:
         self.memory: dict[str, Any] = {}
         self.rhythm, self.accounting_rules = Rhythm(), ACCOUNTING_RULES
         self._onlooker: Account | None = None
-        self._has_opens = False
+        self._has_opens, self.has_begun = False, checkpoint is not None  # begun: past the history
         self._before_finishing: tuple[Account, dict[str, Any], list[int]] | None = None
         if checkpoint is not None:
             self._restore(checkpoint)
@@ -92,11 +92,6 @@ class Simulation:
         if self.history is not None:
             self.history.restore(checkpoint["history"])
 
-    @property
-    def has_begun(self) -> bool:
-        """Whether any row has been more than history."""
-        return bool(self.account.books[0]["row"] >= 0)
-
     def step(self, prepared: Prepared) -> Log:
         """Process a chunk and return what it added to the log. Those entries are final."""
         if self.account.rules[0]["looks_ahead"]:
@@ -118,6 +113,7 @@ class Simulation:
         books, self._has_opens = self.account.books[0], len(prepared.feed.open) > 0
         if self._onlooker is not None:
             self.account.take_marks(self._onlooker, prepared.first_time)
+        self.has_begun = True
         times = (prepared.first_time, prepared.last_time)
         log = self._run(self.account, prepared, self.planner.first(books, *times, self._has_opens))
         if self.settings.holdings is not None and books["capital"] <= 0:
@@ -223,6 +219,7 @@ class Simulation:
                 ask(self._asked, account, cursor[0], self.history, self.memory, self.zone)
             elif outcome == state.LOG_FULL:
                 written.append(take_written(log, cursor))
+                reset_counts(cursor)
                 events = min(8 * events, max(_MOST_TRADES_AT_ONCE // len(self.symbols), events))
                 log = _new_log(account, feed, cursor, events)
             else:

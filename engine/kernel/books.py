@@ -148,7 +148,7 @@ def move_units(
     return entry
 
 
-@part
+@inlined
 def book_trade(
     books: Record,
     rules: Record,

@@ -42,7 +42,7 @@ def below_margin(books: Record, rules: Record) -> bool:
 
 
 @part
-def value_net_of_rebalancing(books: Record, rules: Record, assets: np.ndarray) -> float:
+def _value_net_of_rebalancing(books: Record, rules: Record, assets: np.ndarray) -> float:
     """Return the value after taking every asset that has a price today to its target."""
     for index in range(len(assets)):
         asset = assets[index]
@@ -52,14 +52,19 @@ def value_net_of_rebalancing(books: Record, rules: Record, assets: np.ndarray) -
 
 
 @inlined
-def _boundary_side(books: Record, rules: Record, assets: np.ndarray, slack: float) -> int:
-    upper = books.reference * rules.up_ratio * (1 - slack)
-    lower = books.reference * rules.down_ratio * (1 + slack)
+def net_value_side(
+    books: Record, rules: Record, assets: np.ndarray, lower: float, upper: float
+) -> int:
+    """Return +1 if the value net of rebalancing is `upper` or more, -1 if `lower` or less, or 0."""
+    if books.value <= lower:
+        return -1
     rate, fixed = cost_ceiling(books, rules, len(assets))
-    most_cost = rate * (books.target_gross * books.value + books.gross) + fixed
-    if books.value < upper and books.value - most_cost > lower:
+    least = books.value - rate * (books.target_gross * books.value + books.gross) - fixed
+    if least >= upper:
+        return 1
+    if books.value < upper and least > lower:
         return 0
-    net = value_net_of_rebalancing(books, rules, assets)
+    net = _value_net_of_rebalancing(books, rules, assets)
     return 1 if net >= upper else -1 if net <= lower else 0
 
 
@@ -100,7 +105,9 @@ def price_trigger(
 ) -> tuple[int, int, int]:
     """Return the heeded rule that the marks set off, its side (or 0) and its asset (or -1)."""
     if heeds & HEED_BOUNDARY:
-        side = _boundary_side(books, rules, assets, slack)
+        lower = books.reference * rules.down_ratio * (1 + slack)
+        upper = books.reference * rules.up_ratio * (1 - slack)
+        side = net_value_side(books, rules, assets, lower, upper)
         if side != 0:
             return BOUNDARY, side, -1
     if heeds & HEED_BAND:

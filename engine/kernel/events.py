@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .detection import value_net_of_rebalancing
+from .detection import net_value_side
 from .executor import cut_positions, fill_orders
 from .orders import is_tradable, order_targets, rest, stop_short_of_targets
 from .state import (
@@ -77,8 +77,8 @@ def note_cause(
     cursor.hold = cursor.if_band = cursor.if_changed = 0
     cursor.in_part = cursor.trigger == BAND and rules.band_kept > 0
     if cursor.direction == 0:
-        net = value_net_of_rebalancing(books, rules, assets)
-        cursor.direction = 1 if net >= books.reference * (1 - ROUNDING) else -1
+        unchanged = books.reference * (1 - ROUNDING)
+        cursor.direction = net_value_side(books, rules, assets, unchanged, unchanged)
 
 
 @inlined

@@ -4,15 +4,8 @@ import numpy as np
 
 from .books import book_trade, revalue
 from .orders import can_fill, rest, review_orders
-from .pricing import held, total_cost
-from .sizing import (
-    UNSQUEEZED,
-    aim_at,
-    keep_within_means,
-    position_for,
-    settle_wanted,
-    size_orders,
-)
+from .pricing import held
+from .sizing import aim_at, aim_order, plan_positions, plan_within_means
 from .state import (
     CATCH_UP,
     DUST,
@@ -52,13 +45,10 @@ def _turnover_in(asset: Record) -> float:
 
 
 @inlined
-def _keep_what_is_left(
-    books: Record, rules: Record, asset: Record, after: float, shares_costs: bool
-) -> None:
+def _keep_what_is_left(books: Record, asset: Record, after: float, shares_costs: bool) -> None:
     """Update an order for its coming trade, given the value `after` the whole fill."""
     units, dust = asset.position - asset.units, DUST * abs(books.value)
-    planned = position_for(books, rules, asset, UNSQUEEZED, rules.minimum_trade)
-    is_short = (planned - asset.position) * asset.price > dust
+    is_short = (asset.planned - asset.position) * asset.price > dust
     if asset.by_weight and is_short:
         if units * asset.amount > 0:
             asset.amount = np.sign(units) * max(abs(asset.amount) - abs(units) * asset.price, 0.0)
@@ -72,7 +62,7 @@ def _keep_what_is_left(
     elif shares_costs:
         left = (held(asset) + asset.amount) * after / books.value - asset.position * asset.price
     else:
-        left = asset.amount - units * asset.price - total_cost(rules, asset, units)[0]
+        left = asset.amount - units * asset.price - asset.cost
     is_closed = asset.position == 0 and left * asset.units < 0
     rest(asset, 0.0 if is_closed or abs(left) <= dust else left)
     if is_short and asset.amount > 0:
@@ -98,25 +88,29 @@ def fill_orders(
     for index in range(len(assets)):
         asset = assets[index]
         asset.filling = asset.waits != RESTS and can_fill(books, rules, asset, cursor)
-        any_by_weight |= asset.filling != 0 and asset.by_weight != 0
-    size_orders(books, rules, assets, shares_costs)
-    keep_within_means(books, rules, assets, withdrawn, any_by_weight)
+        asset.sized = 0
+        if asset.filling:
+            aim_order(books, rules, asset, shares_costs)
+            any_by_weight |= asset.by_weight != 0
+    plan_within_means(books, rules, assets, withdrawn, any_by_weight)
 
-    after, has_sold = books.value, NO
+    after, turnover, has_sold = books.value, 0.0, NO
     cursor.rebalanced = 0
     for index in range(len(assets)):
         asset = assets[index]
         if asset.filling and asset.position != asset.units:
-            after -= total_cost(rules, asset, asset.position - asset.units)[0]
+            after -= asset.cost
             has_sold |= asset.position < asset.units
             if asset.by_weight:
                 cursor.rebalanced = 1
-                books.turnover += _turnover_in(asset) / books.value
+                turnover += _turnover_in(asset)
                 if books.event_stage == NO_EVENT:
                     asset.reason = CATCH_UP
+    if turnover > 0:
+        books.turnover += turnover / books.value
     for index in range(len(assets)):
         if assets[index].filling:
-            _keep_what_is_left(books, rules, assets[index], after, shares_costs)
+            _keep_what_is_left(books, assets[index], after, shares_costs)
     _book_positions(books, rules, assets, cursor, trades, NOTHING)
     review_orders(books, assets, has_sold)
 
@@ -157,11 +151,10 @@ def cut_positions(
         asset = assets[index]
         aim_at(books, rules, asset, weight_per_value * held(asset), 0.0)
         asset.sized &= asset.filling
-    settle_wanted(books, rules, assets)
+    plan_positions(books, rules, assets, 0.0)
     traded = 0.0
     for index in range(len(assets)):
         asset = assets[index]
-        asset.position = position_for(books, rules, asset, UNSQUEEZED, 0.0)
-        traded += abs(asset.position - asset.units) * asset.price
+        traded += abs(asset.position - asset.units) * asset.price if asset.filling else 0.0
     _book_positions(books, rules, assets, cursor, trades, reason)
     return traded

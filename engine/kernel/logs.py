@@ -27,13 +27,17 @@ EMPTY_LOG = Log(*(entries[:0] for entries in new_log(0, 0, 0, 0)))
 
 
 def take_written(log: Log, cursor: np.ndarray) -> Log:
-    """Return the filled part of each array, and reset the cursor's counts."""
-    counts = cursor[list(dict.fromkeys(_COUNTERS))]
-    written = dict(zip(counts.dtype.names or (), counts.item(), strict=True))
-    counts[...] = 0
-    parts = [whole[: written[name]] for whole, name in zip(log, _COUNTERS, strict=True)]
+    """Return the filled part of each array."""
+    place = cursor[0]
+    parts = [whole[: place[name]] for whole, name in zip(log, _COUNTERS, strict=True)]
     # A small view would keep its whole array alive for the length of a streamed run.
     return Log(*(p if 2 * len(p) > len(w) else copied(p) for p, w in zip(parts, log, strict=True)))
+
+
+def reset_counts(cursor: np.ndarray) -> None:
+    """Have the loop write from the start of a fresh log."""
+    for name in _COUNTERS:
+        cursor[name] = 0
 
 
 def join_logs(logs: Sequence[Log]) -> Log:

@@ -60,8 +60,8 @@ from .state import (
     pasted,
 )
 
-# The most that one phase can write: entries, and trades per asset.
-LOG_HEADROOM = 8
+# The most that a row can write, apart from the legs of its path: entries, and trades per asset.
+LOG_HEADROOM = 10
 
 
 @inlined
@@ -290,7 +290,7 @@ def advance(
         adopt_weights(books, rules, assets)
     phase = cursor.phase
     while phase < DONE:
-        if not _has_room(cursor, log, len(assets)):
+        if phase in (BEGIN, PATH) and not _has_room(cursor, log, len(assets)):
             cursor.phase = phase
             return LOG_FULL
         if phase == BEGIN:

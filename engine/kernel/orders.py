@@ -133,13 +133,15 @@ def stop_short_of_targets(books: Record, rules: Record, assets: np.ndarray) -> N
 @part
 def review_orders(books: Record, assets: np.ndarray, has_sold: bool) -> None:
     """Wake the orders that a sale may pay for, and end those that nothing will pay for."""
-    books.waiting = 0
+    is_waiting = any_left = False
     for index in range(len(assets)):
         asset = assets[index]
         if asset.waits == FOR_SALE and has_sold and not asset.filling:
             asset.waits = FOR_PRICE
-        books.waiting |= asset.waits == FOR_PRICE
-    if books.waiting:
+        is_waiting |= asset.waits == FOR_PRICE
+        any_left |= asset.waits == FOR_SALE or asset.amount > 0
+    books.waiting = is_waiting
+    if is_waiting or not any_left:
         return
     purchases, money = 0.0, books.cash
     for index in range(len(assets)):

@@ -16,7 +16,8 @@ AS_SET = -1.0  # leaves the positions as they are
 @inlined
 def aim_at(books: Record, rules: Record, asset: Record, weight: float, smallest: float) -> None:
     """Have the solver take an asset to `weight`, unless the trade is below `smallest`."""
-    asset.base, asset.aim, asset.rounds_position = 0.0, weight, 1
+    asset.base, asset.aim, asset.rounds_position = 0.0, weight / asset.price, 1
+    asset.one_way = 0.0
     if weight == 0:
         asset.sized = asset.units != 0
     elif smallest > 0 or rules.fixed_fee > 0 or rules.minimum_fee > 0:
@@ -46,12 +47,12 @@ def _aim_amount(books: Record, rules: Record, asset: Record, shares_costs: bool)
     is_worthwhile = covers_commission(rules, asset, amount / asset.price)
     asset.sized = closes or (is_worthwhile and abs(amount) >= rules.minimum_trade)
     asset.base = asset.aim = 0.0
-    asset.rounds_position = 0
+    asset.rounds_position, asset.one_way = 0, amount
     if asset.sized and not closes:
         if shares_costs:
-            asset.aim = (position + amount) / books.value
+            asset.aim = (position + amount) / books.value / asset.price
         else:
-            base = position + _units_for(rules, asset, amount) * asset.price
+            base = asset.units + _units_for(rules, asset, amount)
             asset.base = base if base * position >= 0 else 0.0
 
 
@@ -64,11 +65,10 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
         for index in range(len(assets)):
             asset = assets[index]
             if asset.sized:
-                per_money = 1 / asset.price
-                units = (asset.base + asset.aim * after) * per_money - asset.units
+                units = asset.base + asset.aim * after - asset.units
                 cost, per_unit = total_cost(rules, asset, units)
                 costs += cost
-                slope += per_unit * asset.aim * per_money
+                slope += per_unit * asset.aim
         step = (books.value - costs - after) / (1 + slope)
         after += step
         if abs(step) <= 1e-15 * abs(after) or after <= 0:
@@ -77,37 +77,29 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
 
 
 @inlined
-def settle_wanted(books: Record, rules: Record, assets: np.ndarray) -> None:
-    """Turn the aims into the units that each asset wants, before rounding."""
-    after = max(value_after_costs(books, rules, assets), 0.0)
-    for index in range(len(assets)):
-        asset = assets[index]
-        asset.wanted = asset.units
-        if asset.sized:
-            asset.wanted = (asset.base + asset.aim * after) / asset.price
+def aim_order(books: Record, rules: Record, asset: Record, shares_costs: bool) -> None:
+    """Tell the solver what the asset's order wants."""
+    if not asset.by_weight:
+        _aim_amount(books, rules, asset, shares_costs)
+        return
+    aim_at(books, rules, asset, asset.weight, rules.minimum_trade)
+    if asset.waits == FOR_SALE:
+        asset.sized &= asset.weight * books.value > held(asset)
+        asset.one_way = 1.0
 
 
 @inlined
-def size_orders(books: Record, rules: Record, assets: np.ndarray, shares_costs: bool) -> None:
-    """Find the units that the orders being filled want, before rounding."""
-    for index in range(len(assets)):
-        asset = assets[index]
-        asset.sized = 0
-        if asset.filling and asset.by_weight:
-            aim_at(books, rules, asset, asset.weight, rules.minimum_trade)
-            asset.sized &= asset.waits != FOR_SALE or asset.weight * books.value > held(asset)
-        elif asset.filling:
-            _aim_amount(books, rules, asset, shares_costs)
-    settle_wanted(books, rules, assets)
-    for index in range(len(assets)):
-        asset = assets[index]
-        side = 1.0 * (asset.waits == FOR_SALE) if asset.by_weight else asset.amount
-        if (asset.wanted - asset.units) * side < 0:  # its share of the costs would turn it round
-            asset.wanted = asset.units
+def _wanted(asset: Record, after: float) -> float:
+    """Return the units that the asset wants, given the value `after` costs."""
+    if not asset.sized:
+        return asset.units
+    wanted = asset.base + asset.aim * after
+    # Its share of the costs must not turn a purchase into a sale.
+    return asset.units if (wanted - asset.units) * asset.one_way < 0 else wanted
 
 
 @inlined
-def position_for(
+def _position_for(
     books: Record, rules: Record, asset: Record, squeeze: float, smallest: float
 ) -> float:
     """Return the units that the asset will hold, after the squeeze and rounding."""
@@ -116,7 +108,7 @@ def position_for(
         wanted = units + max(NO_PURCHASES - squeeze, 0.0) * (wanted - units)
     if wanted > 0 and squeeze > NO_PURCHASES:
         wanted *= NO_LONGS - squeeze
-    if wanted == units:
+    if abs(wanted - units) <= _NOISE * abs(units):  # so an odd lot that is held stays
         return units
     position = wanted
     if asset.lot > 0 and wanted != 0:
@@ -139,23 +131,49 @@ def _cash_for(rules: Record, asset: Record, position: float) -> tuple[float, flo
 
 
 @part
+def plan_positions(
+    books: Record, rules: Record, assets: np.ndarray, smallest: float
+) -> tuple[float, float]:
+    """Turn the aims of a fill into rounded positions. Return the cash and value that they leave."""
+    after, cash, value = max(value_after_costs(books, rules, assets), 0.0), books.cash, books.value
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.filling:
+            asset.wanted = _wanted(asset, after)
+            asset.planned = _position_for(books, rules, asset, UNSQUEEZED, smallest)
+            asset.position = asset.planned
+            brought, asset.cost = _cash_for(rules, asset, asset.position)
+            cash += brought
+            value -= asset.cost
+    return cash, value
+
+
+@inlined
+def _above_floor(books: Record, cash: float, value: float, least_cash: float) -> float:
+    """The floor is `least_cash`, or the loan that the weights ask for if that is lower."""
+    return cash - min(least_cash, -books.loan_weight * value)
+
+
+@inlined
+def _noise(books: Record) -> float:
+    return _NOISE * (abs(books.value) + books.gross)
+
+
+@part
 def _spare_cash(
     books: Record, rules: Record, assets: np.ndarray, squeeze: float, least_cash: float
 ) -> float:
-    """Set the positions for a squeeze, and return by how much cash would stay above its floor.
-
-    The floor is `least_cash`, or the loan that the weights ask for if that is lower.
-    """
+    """Set the positions and costs for a squeeze, and return the cash left above its floor."""
     cash, value = books.cash, books.value
     for index in range(len(assets)):
         asset = assets[index]
         if asset.filling:
             if squeeze != AS_SET:
-                asset.position = position_for(books, rules, asset, squeeze, rules.minimum_trade)
-            brought, cost = _cash_for(rules, asset, asset.position)
+                asset.position = _position_for(books, rules, asset, squeeze, rules.minimum_trade)
+            brought, asset.cost = _cash_for(rules, asset, asset.position)
             cash += brought
-            value -= cost
-    return cash - min(least_cash, -books.loan_weight * value)
+            value -= asset.cost
+    return _above_floor(books, cash, value, least_cash)
 
 
 @part
@@ -166,7 +184,7 @@ def _least_squeeze(
 
     Tell whether there is one. If not, the positions are those of the hardest squeeze.
     """
-    noise = _NOISE * (abs(books.value) + books.gross)
+    noise = _noise(books)
     if _spare_cash(books, rules, assets, lightest, least_cash) >= -noise:
         return True
     lacking = _spare_cash(books, rules, assets, lightest + _HAIR, least_cash)
@@ -202,26 +220,30 @@ def _keep_unneeded_lots(
         for index in range(len(assets)):
             asset = assets[index]
             if asset.filling and asset.lot > 0:
-                planned = position_for(books, rules, asset, NO_PURCHASES, rules.minimum_trade)
+                planned = _position_for(books, rules, asset, NO_PURCHASES, rules.minimum_trade)
                 extra = _cash_for(rules, asset, asset.position)[0]
                 extra -= _cash_for(rules, asset, planned)[0]
                 if most < extra <= spare:
                     chosen, most, kept = index, extra, planned
         if chosen < 0:
             return
-        assets[chosen].position = kept
+        asset = assets[chosen]
+        asset.position, asset.cost = kept, _cash_for(rules, asset, kept)[1]
         spare -= most
 
 
 @inlined
-def keep_within_means(
+def plan_within_means(
     books: Record, rules: Record, assets: np.ndarray, withdrawn: float, any_by_weight: bool
 ) -> None:
-    """Set the positions, cutting purchases and then raising cash rather than take a loan."""
+    """Plan the positions, cutting purchases and then raising cash rather than take a loan."""
     loan_before = min(books.cash + withdrawn, 0.0)
     least_cash = 0.0
     if books.loan_weight > 0 and not any_by_weight:  # a loan may follow the holdings that it funds
         least_cash = loan_before if withdrawn > 0 else -np.inf
+    cash, value = plan_positions(books, rules, assets, rules.minimum_trade)
+    if _above_floor(books, cash, value, least_cash) >= -_noise(books):
+        return
     if not _least_squeeze(books, rules, assets, UNSQUEEZED, least_cash):
         _least_squeeze(books, rules, assets, NO_PURCHASES, loan_before)
         _keep_unneeded_lots(books, rules, assets, loan_before)

@@ -107,8 +107,10 @@ ASSET_STATE = [
     # The span for which an order waited for the asset's first price.
     *_fields("awaited_since awaited_until"),
 ]
-# A fill takes the assets that are `filling`. Each that is `sized` wants `base + aim * value`.
-_FILL = _fields("filling sized rounds_position", "base aim wanted position")
+# A fill takes the assets that are `filling`. Each that is `sized` wants `base + aim * value`
+# units, but trades only with the sign of `one_way`. Rounded, that is its `planned` position,
+# and `position` is what the cash allows.
+_FILL = _fields("filling sized rounds_position", "base aim one_way wanted planned position cost")
 ASSET = np.dtype(ASSET_STATE + _FILL + _fields(floats="close path_from path_to"), align=True)
 
 RULES = np.dtype(

@@ -20,6 +20,7 @@ from .holdings import Holdings
 RECORD_SPANS = {"row": 0, **SPANS}
 DEFAULT_CAPITAL = 100_000.0
 READY = "ready"
+_DEFAULT_AGE = pd.Timedelta("15min")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +39,7 @@ class Settings:
     market_zone: str | tzinfo | None = None
     trade_from: Any = added_field(None)
     holdings: Holdings | None = added_field(None)
-    max_price_age: Any = added_field(pd.Timedelta("15min"))
+    max_price_age: Any = added_field(_DEFAULT_AGE)
     delisting: str = added_field("hold")
     calendar: str | None = added_field(None)
 
@@ -94,8 +95,8 @@ class Settings:
 
 
 def _checked_age(given: Any) -> pd.Timedelta:
-    age = given
-    if not isinstance(given, pd.Timedelta):
+    age = _DEFAULT_AGE if isinstance(given, str) and given == "15min" else given  # parsing is slow
+    if not isinstance(age, pd.Timedelta):
         # pandas would take a bare number for nanoseconds.
         has_unit = isinstance(given, timedelta | np.timedelta64) or (
             isinstance(given, str) and not given.strip().replace(".", "").isdigit()

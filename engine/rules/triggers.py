@@ -48,7 +48,12 @@ class Trigger:
 
     def find(self, kind: type[Kind]) -> Kind | None:
         """Return the part of the given kind, if there is one."""
-        return next((part for part in _simplest(self.parts()) if isinstance(part, kind)), None)
+        for part in self.parts():
+            if isinstance(part, kind):
+                return part
+            if isinstance(part, CheckedOn) and (found := part.limit.find(kind)):
+                return found
+        return None
 
     def calendar(self) -> list[tuple["Trigger", int]]:
         """Return the calendar rules in this one, each with the bits that say what it calls for."""
@@ -232,7 +237,7 @@ class AnyOf(Trigger):
 
     def __post_init__(self) -> None:
         for kind in (ValueBoundary, WeightBand):
-            if sum(isinstance(rule, kind) for rule in _simplest(self.rules)) > 1:
+            if sum(rule.find(kind) is not None for rule in self.rules) > 1:
                 raise InputError(f"Only one {kind.__name__} can apply; keep the narrower.")
 
     def __repr__(self) -> str:
@@ -254,15 +259,6 @@ class AnyOf(Trigger):
         """Return the times at which any of the rules is due."""
         times = [rule.due_times(after, until, zone) for rule in self.rules]
         return np.unique(np.concatenate([np.empty(0, np.int64), *times]))
-
-
-def _simplest(parts: tuple[Trigger, ...]) -> tuple[Trigger, ...]:
-    """Return the rules with the limits that are checked on dates in place of their wrappers."""
-    return tuple(
-        inner
-        for part in parts
-        for inner in (part.limit.parts() if isinstance(part, CheckedOn) else (part,))
-    )
 
 
 def as_trigger(rebalance: object) -> Trigger:

@@ -258,3 +258,15 @@ def test_a_deposit_that_a_rebalance_takes_over_is_no_turnover():
     result = backtest(prices, mix, flows={"2024-01-02": 1000})
     # B has 750 and should have 1,125, of which the deposit brought 500.
     assert result.weights["B"].iloc[-1] == pytest.approx(0.5) and result.metrics["turnover"] == 0
+
+
+@pytest.mark.parametrize("price", [3.3, 7.1, 19.75, 243.0])
+def test_an_odd_lot_that_is_at_its_weight_stays(price):
+    mix, holdings = cx.ConstantMix(1, cx.Every("day")), cx.Holdings({"A": 61})
+    assert cx.backtest(daily(price, price), mix, holdings=holdings, lot_size=5).trades.empty
+
+
+def test_a_plan_runs_to_its_end_though_fees_come_to_exceed_its_boundary():
+    strategy = cx.Strategy(lambda context: 1.0, cx.ValueBoundary(0.05) | cx.Every("day"))
+    options = {"costs": cx.Costs(minimum_fee=5), "flows": cx.Flows(-310, every="day")}
+    assert backtest(daily(*[100] * 6), strategy, **options).depleted
