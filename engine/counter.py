@@ -8,13 +8,13 @@ import pandas as pd
 
 from .errors import InputError, require_choice
 from .inputs.series import as_panel
-from .jit import kernel
+from .jit import kernel, record_type
 from .results.record import build_record
 
 # A move that equals the boundary but for rounding, such as 0.3 - 0.1 against 0.2, has reached it.
 REACHED = 1 - 1e-10
 _MOST_CROSSINGS = 50_000_000
-_SPELL = np.dtype(
+_SPELL = record_type(
     [
         ("row", "i8"),
         ("direction", "i8"),

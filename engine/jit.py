@@ -7,11 +7,13 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast, overload
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_IS_INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])
 _source_files: dict[Any, frozenset[str]] = {}
 
 
@@ -29,6 +31,24 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
         return cast(Function, compiled)
 
     return compile_lazily if function is None else compile_lazily(function)
+
+
+def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype:
+    """Return a structured type whose fields a kernel reads as attributes, compiled or not."""
+    compiled = np.dtype(fields, align=align)
+    return np.dtype((_InterpretedRecord, compiled)) if _IS_INTERPRETED else compiled
+
+
+class _InterpretedRecord(np.void):
+    """Stands in for numba's records under NUMBA_DISABLE_JIT, for debuggers and mutation tests."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self.dtype.fields:  # type: ignore[operator]
+            raise AttributeError(name)
+        return self[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
 
 def _cache_on_disk(compiled: Any, plain: Any) -> None:

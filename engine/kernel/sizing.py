@@ -16,7 +16,7 @@ AS_SET = -1.0  # leaves the positions as they are
 @inlined
 def aim_at(books: Record, rules: Record, asset: Record, weight: float, smallest: float) -> None:
     """Have the solver take an asset to `weight`, unless the trade is below `smallest`."""
-    asset.base, asset.aim, asset.rounds_position = 0.0, weight / asset.price, 1
+    asset.fixed, asset.aim, asset.rounds_position = 0.0, weight / asset.price, 1
     asset.one_way = 0.0
     if weight == 0:
         asset.sized = asset.units != 0
@@ -46,14 +46,14 @@ def _aim_amount(books: Record, rules: Record, asset: Record, shares_costs: bool)
     closes = position != 0 and (position + amount) / position <= ROUNDING
     is_worthwhile = covers_commission(rules, asset, amount / asset.price)
     asset.sized = closes or (is_worthwhile and abs(amount) >= rules.minimum_trade)
-    asset.base = asset.aim = 0.0
+    asset.fixed = asset.aim = 0.0
     asset.rounds_position, asset.one_way = 0, amount
     if asset.sized and not closes:
         if shares_costs:
             asset.aim = (position + amount) / books.value / asset.price
         else:
-            base = asset.units + _units_for(rules, asset, amount)
-            asset.base = base if base * position >= 0 else 0.0
+            fixed = asset.units + _units_for(rules, asset, amount)
+            asset.fixed = fixed if fixed * position >= 0 else 0.0
 
 
 @part
@@ -65,7 +65,7 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
         for index in range(len(assets)):
             asset = assets[index]
             if asset.sized:
-                units = asset.base + asset.aim * after - asset.units
+                units = asset.fixed + asset.aim * after - asset.units
                 cost, per_unit = total_cost(rules, asset, units)
                 costs += cost
                 slope += per_unit * asset.aim
@@ -93,7 +93,7 @@ def _wanted(asset: Record, after: float) -> float:
     """Return the units that the asset wants, given the value `after` costs."""
     if not asset.sized:
         return asset.units
-    wanted = asset.base + asset.aim * after
+    wanted = asset.fixed + asset.aim * after
     # Its share of the costs must not turn a purchase into a sale.
     return asset.units if (wanted - asset.units) * asset.one_way < 0 else wanted
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, record_type
 
 Record = Any  # one element of a structured array, with its fields as attributes
 
@@ -92,7 +92,7 @@ BOOKS_STATE = [
     *_fields(floats="fees slippage spread interest_paid interest_earned short_fees"),
     *_fields(floats="dividends flows turnover rate_days"),
 ]
-BOOKS = np.dtype(BOOKS_STATE + _fields("new_weights", "worst_cost_rate"), align=True)
+BOOKS = record_type(BOOKS_STATE + _fields("new_weights", "worst_cost_rate"), align=True)
 
 ASSET_STATE = [
     # What the scans read comes first, so that it shares a cache line.
@@ -107,13 +107,13 @@ ASSET_STATE = [
     # The span for which an order waited for the asset's first price.
     *_fields("awaited_since awaited_until"),
 ]
-# A fill takes the assets that are `filling`. Each that is `sized` wants `base + aim * value`
+# A fill takes the assets that are `filling`. Each that is `sized` wants `fixed + aim * value`
 # units, but trades only with the sign of `one_way`. Rounded, that is its `planned` position,
 # and `position` is what the cash allows.
-_FILL = _fields("filling sized rounds_position", "base aim one_way wanted planned position cost")
-ASSET = np.dtype(ASSET_STATE + _FILL + _fields(floats="close path_from path_to"), align=True)
+_FILL = _fields("filling sized rounds_position", "fixed aim one_way wanted planned position cost")
+ASSET = record_type(ASSET_STATE + _FILL + _fields(floats="close path_from path_to"), align=True)
 
-RULES = np.dtype(
+RULES = record_type(
     _fields(
         """fill asks_python has_boundary has_band heeds looks_ahead from_holdings
         accrues has_short_fee floors_deposit_rate reinvests max_price_age
@@ -125,7 +125,7 @@ RULES = np.dtype(
 )
 
 # Where the loop is within one chunk. It can stop for Python, or for a fresh log, and go on.
-CURSOR = np.dtype(
+CURSOR = record_type(
     [
         *_fields("tick row_end phase at_close all_priced bad_cell"),
         *_fields("leg heeds row_crossings", "accruing"),
@@ -140,23 +140,23 @@ CURSOR = np.dtype(
     align=True,
 )
 
-ACTION = np.dtype(_fields("tick asset", "dividend split"))
-DATED = np.dtype(_fields("time", "amount"))
-DUE = np.dtype(_fields("time bits"))
-PAYMENT = np.dtype(_fields("time to_underweight", "amount share"))
+ACTION = record_type(_fields("tick asset", "dividend split"))
+DATED = record_type(_fields("time", "amount"))
+DUE = record_type(_fields("time bits"))
+PAYMENT = record_type(_fields("time to_underweight", "amount share"))
 # A table's row is known at `time`, the end of a label that began at `since`. A bar stamped at
 # `next_date` or later is on a later date.
-LABEL = np.dtype(_fields("time since next_date"))
+LABEL = record_type(_fields("time since next_date"))
 
-EQUITY = np.dtype(_fields("row time", "value cash"))
-TRADE = np.dtype(_fields("row time asset reason", "units price fee slippage position"))
-CROSSING = np.dtype(
+EQUITY = record_type(_fields("row time", "value cash"))
+TRADE = record_type(_fields("row time asset reason", "units price fee slippage position"))
+CROSSING = record_type(
     _fields(
         "row time direction trigger asset rows elapsed",
         "level_before level_after observed lower upper price",
     )
 )
-CASH_FLOW = np.dtype(_fields("row time", "amount value_before"))
+CASH_FLOW = record_type(_fields("row time", "amount value_before"))
 
 
 class Feed(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, record_type
 from ..kernel.state import DAY
 
 DAYS_PER_YEAR = 365.25
@@ -12,7 +12,9 @@ LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus round
 
 # Running sums over daily closes, so that a sweep need not keep them. Start with `new_tallies`.
 # `cash` sums what the rate earned, and `downside` the squares of the shortfalls from that.
-TALLY = np.dtype([(name, "f8") for name in ("last", "count", "sum", "squares", "cash", "downside")])
+TALLY = record_type(
+    [(name, "f8") for name in ("last", "count", "total", "squares", "cash", "downside")]
+)
 
 
 def new_tallies(count: int) -> np.ndarray:
@@ -26,7 +28,7 @@ def new_tallies(count: int) -> np.ndarray:
 def add_closes(tallies: np.ndarray, closes: np.ndarray, cash_returns: np.ndarray) -> None:
     """Add the next daily closes, and what cash earned up to each, to a tally. Ruin ends it."""
     tally = tallies[0]
-    last, count, total, squares = tally.last, tally.count, tally.sum, tally.squares
+    last, count, total, squares = tally.last, tally.count, tally.total, tally.squares
     cash, downside = tally.cash, tally.downside
     for index in range(len(closes)):
         if last > 0:
@@ -38,7 +40,7 @@ def add_closes(tallies: np.ndarray, closes: np.ndarray, cash_returns: np.ndarray
             cash += cash_returns[index]
             downside += shortfall * shortfall
         last = closes[index]
-    tally.last, tally.count, tally.sum, tally.squares = last, count, total, squares
+    tally.last, tally.count, tally.total, tally.squares = last, count, total, squares
     tally.cash, tally.downside = cash, downside
 
 
@@ -72,10 +74,10 @@ def risk_figures(
     count = tallies["count"]
     with np.errstate(all="ignore"):
         years = np.asarray(days) / DAYS_PER_YEAR
-        variance = (tallies["squares"] - tallies["sum"] ** 2 / count) / (count - 1)
+        variance = (tallies["squares"] - tallies["total"] ** 2 / count) / (count - 1)
         volatility = np.sqrt(np.maximum(variance, 0) * (count / years))
         downside = np.sqrt(tallies["downside"] / years)
-        excess = (tallies["sum"] - cash_return) / years
+        excess = (tallies["total"] - cash_return) / years
         # A mean of returns can be high on the way to ruin, and must not rank as a success. Nor
         # must cash, whose returns vary with weekends and rates although nothing is at risk.
         has_ratios = (count > 1) & (tallies["last"] > 0) & invested

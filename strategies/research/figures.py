@@ -97,7 +97,7 @@ def _yearly_sharpe_error(
 ) -> np.ndarray:
     count = tallies["count"]
     with np.errstate(all="ignore"):
-        mean, second = tallies["sum"] / count, tallies["squares"] / count
+        mean, second = tallies["total"] / count, tallies["squares"] / count
         third, fourth = courses["cubes"] / count, courses["fourths"] / count
         variance = second - mean**2
         skew = (third - 3 * mean * second + 2 * mean**3) / variance**1.5

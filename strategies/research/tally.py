@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...engine.jit import kernel
+from ...engine.jit import kernel, record_type
 from ...engine.kernel.state import DATED, DAY, NEVER, RUNNING, Record
 from ...engine.results.metrics import add_closes
 
@@ -16,8 +16,8 @@ _OPENING = {
     **{"scale": 0.0, "growth": 1.0, "peak": 1.0, "trough": 1.0},
     **{"cubes": 0.0, "fourths": 0.0, "rate": 0.0, "year_days": 1.0},
 }
-COURSE = np.dtype([(name, type(value)) for name, value in _OPENING.items()])
-CLOSE = np.dtype([("time", "i8"), ("day", "i8"), ("growth", "f8")])
+COURSE = record_type([(name, type(value)) for name, value in _OPENING.items()])
+CLOSE = record_type([("time", "i8"), ("day", "i8"), ("growth", "f8")])
 _NEW_COURSE = np.array([tuple(_OPENING.values())], COURSE).tobytes()
 _UNSET = -NEVER
 _BLOCK = 512  # closes are summed so many at a time, while they are in the cache
