@@ -11,7 +11,7 @@ from ...engine.results.display import ShownAsSummary, Summary
 from ...engine.results.result import Result
 from .density import Density
 from .horizon import Horizon, as_horizon
-from .path import ValuePath, late_listings, require_crossings, value_path
+from .path import ValuePath, require_crossings, value_path
 from .renewal import FAN_POINTS, lattice_densities, spell_densities
 
 FEWEST_CROSSINGS = 10
@@ -173,10 +173,8 @@ def forecast(
     notes = (*path.notes, *require_crossings(path, FEWEST_CROSSINGS))
     if ahead.length > path.span / 2:
         notes += ("The horizon is over half the history, so the estimated growth decides much.",)
-    if isinstance(data, Result):
-        notes += late_listings(data)
-        if len(data.flows):
-            notes += ("Future deposits and withdrawals are not included.",)
+    if isinstance(data, Result) and len(data.flows):
+        notes += ("Future deposits and withdrawals are not included.",)
     source = f"{len(path.directions):,} crossings of {np.expm1(path.width):.3%}"
     source += f" in {in_years.span:.3g} years"
     lattice = Forecast(

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...engine.errors import InputError, require_number
+from ...engine.errors import InputError, require_number, suggest
 from ...engine.inputs.chunk import join_chunks
 from ...engine.inputs.feed import fields_for
 from ...engine.inputs.prices import Prices
+from ...engine.inputs.window import between
 from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.results.result import Result
+from ...engine.results.view import AccountView
 from ...engine.rules.costs import Costs, for_each_asset
 from ...engine.rules.settings import Settings
 from ...engine.run import run
@@ -25,7 +27,7 @@ from .corridor import boundary_after
 from .forecasting import FEWEST_CROSSINGS, forecast
 from .growth import certainty_equivalent
 from .horizon import TRADING_DAYS, YEAR
-from .path import ValuePath, late_listings, value_path
+from .path import ValuePath, value_path
 from .renewal import spell_densities
 from .selection import Objective, PortfolioChoice, Row, chosen, constant_mix, left_out, widths
 
@@ -83,7 +85,7 @@ def optimal_portfolio(
         Use only this part of the prices.
     threads : int, optional
     **options
-        Passed to each backtest: `fill`, `capital`, `lot_size` and the like.
+        Passed to each backtest: `fill`, `capital`, `trade_from` and the like, but not `holdings`.
 
     Returns
     -------
@@ -99,9 +101,9 @@ def optimal_portfolio(
     given = _MAX_LEVERAGE if max_leverage is None else max_leverage
     most = require_number("max_leverage", given, above=0, below=1000)
     sizes, in_deviations = widths(boundaries, deviations, _DEVIATIONS)
-    settings = Settings(costs=costs, **options)  # type: ignore[arg-type]
+    settings = _checked_settings(costs, options)
     candidates = [] if weights is None else listed(weights)
-    data = _in_memory(prices, named_symbols(candidates), settings.fill, start, end)
+    data = _in_memory(prices, named_symbols(candidates), settings, start, end)
     excess, covariance = _moments(data, settings)
     optional = _DEVIATIONS[1:] if boundaries is None and deviations is None else ()
     trials = _Trials(data, settings, objective, covariance, in_deviations, optional, threads)
@@ -115,9 +117,21 @@ def optimal_portfolio(
         rows += trials.improvements(objective.best(rows), most)
     best = objective.best(rows)
     result = run(data, constant_mix(best["weights"], best["boundary"]), settings)
-    notes = (*result.notes, *late_listings(result), *notes, *_cautions(result, best))
+    notes = (*result.notes, *notes, *_cautions(result, best))
     boundary = math.expm1(_risk_path(result, objective.horizon.unit).width)
     return chosen(rows, objective, partial(forecast, result, boundary=boundary), notes, result)
+
+
+def _checked_settings(costs: Costs | None, options: dict[str, Any]) -> Settings:
+    known = [field.name for field in fields(Settings)]
+    for name in options.keys() - set(known):
+        raise InputError(f"{name} is not an option of optimal_portfolio.{suggest(name, known)}")
+    if options.get("holdings") is not None:
+        raise InputError(
+            "holdings would stand in for each candidate's weights until its first crossing. Give "
+            "their value as capital; orders() tells how to trade from them to the choice."
+        )
+    return Settings(costs=costs, **options)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,11 +197,13 @@ class _Trials:
 
 
 def _figures(result: Result, objective: Objective) -> Row:
-    if result.ruined or result.open_spell.empty:
+    if result.ruined or result.depleted:
         return {"log_growth": -math.inf, "certainty_equivalent": -math.inf}
-    years, metrics = (result.end - result.start) / YEAR, result.metrics
+    years, metrics = _years_with_money(result), result.metrics
     crossings = metrics["up"] + metrics["down"]
-    growth = math.log(result._growth[-1] / result._growth[0]) / years
+    account = AccountView(result)
+    first, last = account.growth[account.equity["value"] > 0][[0, -1]]
+    growth = math.log(last / first) / years
     row = {"log_growth": growth, "certainty_equivalent": growth, "frequency": crossings / years}
     row["kelly_ratio"] = (metrics["up"] - metrics["down"]) / crossings if crossings else math.nan
     if objective.risk_aversion != 1:
@@ -200,12 +216,18 @@ def _figures(result: Result, objective: Objective) -> Row:
     return row
 
 
+def _years_with_money(result: Result) -> float:
+    return (result.end.value - AccountView(result).life.start_time) / YEAR.value
+
+
 def _risk_path(result: Result, unit: str) -> ValuePath:
     """Cut every candidate's path alike. Its own few crossings could make it look safe by luck."""
     return value_path(result, unit=unit, fewest=math.inf)
 
 
-def _in_memory(given: Any, symbols: tuple[str, ...], fill: str, start: Any, end: Any) -> Prices:
+def _in_memory(
+    given: Any, symbols: tuple[str, ...], settings: Settings, start: Any, end: Any
+) -> Prices:
     if isinstance(given, pd.Series | pd.DataFrame):
         given = Prices.from_frames(given)
     if not hasattr(given, "chunks"):
@@ -214,17 +236,11 @@ def _in_memory(given: Any, symbols: tuple[str, ...], fill: str, start: Any, end:
             f"{type(given).__name__}."
         )
     symbols = symbols or given.symbols
-    chunks = list(given.chunks(symbols, fields_for(fill)))
+    within = between(given, start, end, settings.zone_for(given.zone))
+    chunks = list(within.chunks(symbols, fields_for(settings.fill)))
     if not chunks:
         raise InputError(f"{given.label} has no rows; give some prices.")
-    prices = Prices(join_chunks(chunks), symbols, given.zone, given.label, tuple(given.notes))
-    try:
-        return prices if start is None and end is None else prices.between(start, end)
-    except (KeyError, TypeError, ValueError):
-        raise InputError(
-            f"start={start!r} and end={end!r} must be dates, such as '1942' or '1971-08-15', and "
-            "the prices sorted by time."
-        ) from None
+    return Prices(join_chunks(chunks), symbols, given.zone, given.label, tuple(given.notes))
 
 
 def _moments(prices: Prices, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
@@ -243,7 +259,7 @@ def _moments(prices: Prices, settings: Settings) -> tuple[np.ndarray, np.ndarray
 
 
 def _cautions(result: Result, best: Row) -> Iterator[str]:
-    years = (result.end - result.start) / YEAR
+    years = _years_with_money(result)
     error = result.metrics["volatility"] / math.sqrt(years)
     if best["boundary"] is not None and len(result.crossings) < FEWEST_CROSSINGS:
         yield f"With only {len(result.crossings)} crossings, the boundary is barely tested."

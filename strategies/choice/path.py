@@ -12,6 +12,7 @@ from ...engine.inputs.prices import Prices
 from ...engine.results.record import is_record, open_spells, series_keys
 from ...engine.results.result import Result
 from ...engine.results.summary import when
+from ...engine.results.view import AccountView
 from ...engine.rules.settings import Settings
 from ...engine.run import run
 from ..constant import BuyAndHold
@@ -131,21 +132,14 @@ def require_crossings(path: ValuePath, fewest: int, where: str = "") -> tuple[st
     return (rough,) if count < FEW_CROSSINGS else ()
 
 
-def late_listings(result: Result) -> tuple[str, ...]:
-    """Mention a holding that listed late: until then, the history is another portfolio's."""
-    first = result.trades.drop_duplicates("symbol")
-    late = first[(first["reason"] == "catch-up") & (first["time"].dt.date > result.start.date())]
-    if late.empty:
-        return ()
-    symbol, time = late.iloc[-1][["symbol", "time"]]
-    return (f"Cash stood in for {symbol} until {when(time)}; start there to leave that out.",)
-
-
 def _values(data: Any) -> tuple[pd.DatetimeIndex, np.ndarray, np.ndarray, float]:
     """Return the time, row and flow-adjusted value of each entry, and the money at the end."""
     if isinstance(data, Result):
         _refuse_ruin(data.stopped_at)
-        return data.equity.index, data._equity["row"], data._growth, data.final_value
+        account = AccountView(data)
+        funded = account.equity["value"] > 0  # the wait for a first deposit is no history
+        rows, growth = account.equity["row"][funded], account.growth[funded]
+        return data.equity.index[funded], rows, growth, data.final_value
     if not is_record(data):
         raise InputError(
             "Give a backtest's result, its crossings or a dated Series of values, not "

@@ -63,7 +63,9 @@ class Objective:
         if self.allows(best):
             return best
         if best["certainty_equivalent"] == -math.inf:
-            raise InputError("Every candidate was ruined; try smaller weights.")
+            raise InputError(
+                "Every candidate was ruined or emptied; try smaller weights or withdrawals."
+            )
         least = min(row.get("value_at_risk", math.inf) for row in rows)
         raise InputError(
             f"No candidate meets var_limit={self.var_limit:g}: the least value at risk is "
@@ -87,7 +89,8 @@ class PortfolioChoice(ShownAsSummary):
     table : DataFrame
         A row per candidate: ``weights``, ``leverage`` (their absolute sum, or the weight itself
         for one asset), ``boundary``, ``log_growth``, ``certainty_equivalent``, ``value_at_risk``
-        (if limited), crossing ``frequency``, ``kelly_ratio`` and ``allowed``. Ruin gives -inf.
+        (if limited), crossing ``frequency``, ``kelly_ratio`` and ``allowed``. Ruin or
+        depletion gives -inf.
     result : Result or None
         The backtest of the choice, if it was made from data.
     notes : tuple of str

@@ -113,7 +113,7 @@ def test_dates_threads_and_the_form_of_the_weights_change_nothing():
         (PRICES, {"weights": 1, "max_leverage": 2}, "leave it out"),
         (PRICES, {"boundaries": -1}, "boundaries"),
         (PRICES, {"start": "2020"}, "no rows"),
-        (PRICES, {"start": "soon"}, "must be dates"),
+        (PRICES, {"start": "soon"}, "must be a date"),
         (PRICES[:10], {}, "longer history"),
         (-PRICES, {}, "must be positive"),
         ("prices.csv", {}, "read_prices"),
