@@ -4,6 +4,8 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from operator import itemgetter
 from typing import Any, TypeVar, cast, overload
 
 import numba
@@ -36,19 +38,16 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype:
     """Return a structured type whose fields a kernel reads as attributes, compiled or not."""
     compiled = np.dtype(fields, align=align)
-    return np.dtype((_InterpretedRecord, compiled)) if _IS_INTERPRETED else compiled
+    if not _IS_INTERPRETED:
+        return compiled
+    for name, _ in fields:
+        setter = partial(lambda name, record, value: record.__setitem__(name, value), name)
+        setattr(_InterpretedRecord, name, property(itemgetter(name), setter))
+    return np.dtype((_InterpretedRecord, compiled))
 
 
 class _InterpretedRecord(np.void):
     """Stands in for numba's records under NUMBA_DISABLE_JIT, for debuggers and mutation tests."""
-
-    def __getattr__(self, name: str) -> Any:
-        if name not in self.dtype.fields:  # type: ignore[operator]
-            raise AttributeError(name)
-        return self[name]
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        self[name] = value
 
 
 def _cache_on_disk(compiled: Any, plain: Any) -> None:
