@@ -1,0 +1,260 @@
+"""Runs a scenario through the engine, and says where the result and the ledger differ."""
+
+from dataclasses import fields
+from functools import reduce
+from itertools import dropwhile, pairwise, starmap
+from operator import attrgetter, or_
+
+import pandas as pd
+from ledger import keep_books
+from ledger.inputs import Question
+from markets import as_ticks
+from scenarios import EXCHANGE
+from streams import Stream
+
+import crossings as cx
+
+TOLERANCE = 1e-8  # as a share of the largest value of the run
+FRAME_NAMES = {"dividend": "dividends", "split": "splits"}
+
+
+def prices_of(scenario, rows):
+    index = pd.DatetimeIndex([row.time for row in rows]).tz_localize(scenario.zone)
+    index = index.tz_convert(scenario.stamped_in) if scenario.stamped_in else index
+    frames = {
+        FRAME_NAMES.get(name, name): pd.DataFrame(
+            [[getattr(tick, name) for tick in row.ticks.values()] for row in rows],
+            index,
+            list(rows[0].ticks),
+            dtype=float,
+        )
+        for name in scenario.price_fields
+    }
+    prices = cx.Prices.from_frames(**frames)
+    prices = as_ticks(prices) if scenario.layout == "ticks" else prices
+    return Stream(prices, rows=11) if scenario.streamed else prices
+
+
+def every(period):
+    return cx.Every(period.unit, period.count, at=period.at)
+
+
+def joined(period, rule):
+    return every(period) & rule if period else rule
+
+
+def rule_of(plan):
+    rules = [every(period) for period in plan.periods]
+    if plan.dates:
+        rules.append(cx.On(plan.dates))
+    if boundary := plan.boundary:
+        lower = None if boundary.lower == boundary.upper else boundary.lower
+        rules.append(joined(boundary.only_on, cx.ValueBoundary(boundary.upper, lower=lower)))
+    if band := plan.band:
+        to = {0.0: "target", band.width: "edge"}.get(band.to, band.to)
+        rules.append(joined(band.only_on, cx.WeightBand(band.width, relative=band.relative, to=to)))
+    return reduce(or_, rules) if rules else None
+
+
+def strategy_of(plan):
+    if plan.weights is not None:
+        return cx.ConstantMix(plan.weights, rule_of(plan))
+    if plan.table is not None:
+        index, first = pd.DatetimeIndex([label.begins for label in plan.table]), plan.table[0]
+        if first.ends is not None and (first.ends - first.begins).days > 1:
+            index = index.to_period("M")
+        rows = [[label.weights.get(s, 0.0) for s in plan.symbols] for label in plan.table]
+        return cx.TargetWeights(pd.DataFrame(rows, index, plan.symbols), rule_of(plan))
+
+    def function(context):
+        told = {field.name: getattr(context, field.name) for field in fields(Question)}
+        return plan.function(Question(**told | {"prices": context.prices.dropna().to_dict()}))
+
+    return cx.Strategy(function, rule_of(plan), symbols=plan.symbols, warmup=plan.warmup)
+
+
+def flow_of(flow):
+    if flow.every is None:
+        return {flow.on: flow.amount}
+    indexed = pd.Series(flow.indexed) if isinstance(flow.indexed, dict) else flow.indexed
+    size = {"share": flow.share} if flow.share else {"amount": flow.amount, "indexed": indexed}
+    invest = "underweight" if flow.underweight else "proportional"
+    return cx.Flows(**size, every=flow.every, start=flow.start, end=flow.end, invest=invest)
+
+
+def options_of(scenario):
+    terms = scenario.terms
+    options = vars(terms) | {"market_zone": scenario.stamped_in and scenario.zone}
+    options["costs"] = cx.Costs(**{f.name: options.pop(f.name) for f in fields(cx.Costs)})
+    options["flows"] = [flow_of(flow) for flow in terms.flows]
+    options["calendar"] = options.pop("sessions") and EXCHANGE
+    for name in ("start", "end", "trade_from"):
+        options[name] = options[name] and str(options[name])
+    if terms.holdings is not None:
+        options["holdings"] = cx.Holdings(terms.holdings, cash=options.pop("capital"))
+    return options
+
+
+def backtest(scenario, books):
+    """Run the engine, resuming where the scenario asks, but only once the run has begun."""
+    rows, closes = scenario.rows, list(dropwhile(lambda c: not any(c.positions), books.closes))
+    cuts = {closes[int(share * len(closes))].time for share in scenario.resume_at if closes}
+    ends = [*sorted(cut for cut in cuts if cut < books.closes[-1].time), rows[-1].time]
+    strategy, options, result = strategy_of(scenario.plan), options_of(scenario), None
+    for end in ends:
+        part, rows = [r for r in rows if r.time <= end], [r for r in rows if r.time > end]
+        result = cx.backtest(
+            prices_of(scenario, part),
+            strategy,
+            record=scenario.record,
+            chunk_rows=scenario.chunk_rows,
+            resume=result,
+            **options,
+        )
+    return result
+
+
+def first_difference(name, ours, theirs, tolerances):
+    """Compare two lists of tuples; a column without a tolerance must be equal."""
+
+    def same(a, b, tolerance):
+        if a is None:
+            return pd.isna(b)
+        return a == b if tolerance is None else abs(a - b) <= tolerance
+
+    for number in range(max(len(ours), len(theirs))):
+        a, b = (entries[number] if number < len(entries) else () for entries in (ours, theirs))
+        if len(a) != len(b) or not all(map(same, a, b, tolerances)):
+            yield f"{name}, entry {number}:\n  ledger {a}\n  engine {b}"
+            return
+
+
+def columns(table, *names):
+    return list(zip(*(table[name].tolist() for name in names), strict=True))
+
+
+def differences(books, result, record):
+    """Yield the first difference in each of the records."""
+    money = TOLERANCE * max(sum(map(abs, c.positions)) + abs(c.cash) for c in books.closes)
+    level = TOLERANCE * 10 * books.capital * max(abs(close.growth) for close in books.closes)
+    yield from trade_differences(books, result, money)
+    yield from crossing_differences(books, result, level)
+    yield from close_differences(books, result, record, money)
+
+    ours = [(books.closes[row].time, amount) for row, amount in books.flows]
+    theirs = list(result.flows.tz_localize(None).items())
+    yield from first_difference("flows", ours, theirs, [None, money])
+
+    begun = [close for close in books.closes if close.time >= books.life[0].time]
+    ours = list({close.time.date(): close.growth for close in begun}.items())
+    growth = (1 + result.returns).cumprod()
+    theirs = list(zip(growth.index.date, growth, strict=True))
+    yield from first_difference("growth", ours, theirs, [None, level / books.capital])
+
+    for name, (ours, theirs, tolerance) in totals(books, result, money).items():
+        yield from first_difference(name, [(ours,)], [(theirs,)], [tolerance])
+
+
+def price_tolerance(books):
+    marks = [trade.price for trade in books.trades] + [asset.mark for asset in books.assets]
+    return TOLERANCE * max(marks)
+
+
+def trade_differences(books, result, money):
+    """Compare the trades in their order, with units turned into money, leaving out mere dust."""
+
+    def entry(row, symbol, reason, units, position, price, fee, slippage):
+        worth = price or 1.0
+        return row, symbol, reason, units * worth, position * worth, price, fee, slippage
+
+    def entries(trades):
+        return [e for e in starmap(entry, trades) if abs(e[3]) + e[6] > money]
+
+    names = ("row", "symbol", "reason", "units", "position", "price", "fee", "slippage")
+    ours = entries(map(attrgetter(*names), books.trades))
+    theirs = entries(columns(result.trades, *names))
+    tolerances = [None] * 3 + [money, money, price_tolerance(books), money, money]
+    yield from first_difference("trades", ours, theirs, tolerances)
+
+
+def crossing_differences(books, result, level):
+    levels = ("level_before", "level_after", "observed", "lower", "upper")
+    names = ("row", "trigger", "direction", *levels)
+    ours = list(map(attrgetter(*names), books.crossings))
+    tolerances = [None] * 3 + [level] * len(levels)
+    yield from first_difference("crossings", ours, columns(result.crossings, *names), tolerances)
+
+    theirs = columns(result.crossings, "symbol", "price")
+    ours = [
+        (symbol, prices[symbol]) if symbol in prices else next(iter(prices.items()), (None, None))
+        for prices, (symbol, _) in zip((c.prices for c in books.crossings), theirs, strict=False)
+    ]
+    yield from first_difference("assets responsible", ours, theirs, [None, price_tolerance(books)])
+
+    ends = [crossing.row for crossing in books.crossings]
+    ours = [(books.closes[end].time, end - start) for start, end in pairwise([0, *ends])]
+    times = result.crossings["time"].dt.tz_localize(None)
+    theirs = columns(result.crossings.assign(time=times), "time", "rows")
+    yield from first_difference("spells", ours, theirs, [None, None])
+
+    ours = [(books.level, books.level_now, *books.boundaries)] if books.status != "ruined" else []
+    theirs = columns(result.open_spell, "level_before", "observed", "lower", "upper")
+    yield from first_difference("open spell", ours, theirs, [level] * 4)
+
+
+def close_differences(books, result, record, money):
+    """Compare every row, or the last of each period that is recorded."""
+    ours = [
+        (c.time, c.value, c.cash, *(position * (c.value > 0) for position in c.positions))
+        for c in books.closes
+    ]
+    equity = result.equity.to_numpy()
+    positions = result.weights[[asset.symbol for asset in books.assets]].to_numpy().T * equity
+    times = result.equity.index.tz_localize(None)
+    theirs = list(zip(times, equity.tolist(), result.cash, *positions.tolist(), strict=True))
+    if record != "row":
+        kept = {"day": 3, "hour": 4, "minute": 5}[record]
+        ours, theirs = (
+            list({entry[0].timetuple()[:kept]: entry for entry in entries}.values())
+            for entries in (ours, theirs)
+        )
+    tolerances = [None] + [money] * (2 + len(books.assets))
+    yield from first_difference("time, value, cash and positions", ours, theirs, tolerances)
+
+
+def totals(books, result, money):
+    """Return the ledger's figure, the engine's and a tolerance, by name."""
+    found = {
+        "status": (
+            (books.status == "ruined", books.status == "depleted"),
+            (result.ruined, result.depleted),
+            None,
+        ),
+        "final value": (books.value, result.final_value, money),
+        "memory": (books.memory.get("calls"), result.memory.get("calls"), None),
+        "flows in all": (sum(paid for _, paid in books.flows), result.attribution["flows"], money),
+    }
+    for kind in ("fees", "slippage", "spread", "interest", "short_fees"):
+        found[kind] = (books.totals[kind], result.costs[kind], money)
+    for kind in ("dividends", "interest_earned"):
+        found[kind] = (books.totals[kind], result.attribution[kind], money)
+    for asset in books.assets:
+        units = result.positions[asset.symbol]
+        found[f"units of {asset.symbol}"] = (asset.units, units, money / (asset.mark or 1.0))
+    for name, direction in (("up", 1), ("down", -1)):
+        count = sum(crossing.direction == direction for crossing in books.crossings)
+        found[name] = (count, result.metrics[name], None)
+    calls = sum(crossing.trigger == "margin" for crossing in books.crossings)
+    found["margin calls"] = (calls, result.metrics["margin_calls"], None)
+    if books.life[-1].date > books.life[0].date:
+        turnover, ours = result.metrics["turnover"] * books.years, books.turnover
+        if any(asset.had_money_taken_over for asset in books.assets):
+            ours = min(ours, turnover)  # the ledger counts that money too, so it is a ceiling
+        found["turnover"] = (ours, turnover, 1e-6 * (1 + ours))
+    return found
+
+
+def check(scenario):
+    """Return the ledger's books, and a description of each way in which the engine differs."""
+    books = keep_books(scenario.rows, scenario.plan, scenario.terms)
+    return books, list(differences(books, backtest(scenario, books), scenario.record))

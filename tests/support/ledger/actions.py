@@ -1,0 +1,117 @@
+"""What happens to a portfolio unasked: interest, splits, dividends and delistings."""
+
+from collections import Counter
+
+from . import executor
+from .books import Order, State
+from .inputs import for_symbol, in_force
+
+
+def interest_due(books, previous):
+    """Return the interest and short fees since the `previous` row, by kind."""
+    terms = books.terms
+    years = (books.row.date - previous.date).days / terms.day_count
+    rate = in_force(terms.rate, previous.time)
+    due = Counter()
+    if books.cash < 0:
+        due["interest"] = -books.cash * (rate + terms.borrow_spread) * years
+    else:
+        yearly = rate - terms.deposit_spread
+        yearly = max(yearly, 0.0) if terms.deposit_floor else yearly
+        due["interest_earned"] = books.cash * yearly * years
+    for asset in books.assets:
+        if asset.units < 0:
+            due["short_fees"] -= asset.position * for_symbol(terms.short_fee, asset.symbol) * years
+    return due
+
+
+def net_interest(due):
+    return due["interest_earned"] - due["interest"] - due["short_fees"]
+
+
+def post_interest(books, due, share=1.0):
+    books.cash += net_interest(due) * share
+    books.totals.update({kind: money * share for kind, money in due.items()})
+
+
+def apply_split(books, asset, split):
+    asset.units *= split
+    asset.mark, asset.to_bid, asset.to_ask = (
+        price / split for price in (asset.mark, asset.to_bid, asset.to_ask)
+    )
+    asset.restated = True
+    odd_units = asset.units - executor.whole_lots(asset, asset.units)
+    if abs(odd_units * asset.mark) > books.dust:
+        books.book_at(asset, -odd_units, asset.mark, "split")
+        asset.order = asset.order or Order("split", state=State.RESTS)
+        asset.order.amount += 0.0 if asset.has_weight_order else odd_units * asset.mark
+        asset.had_money_taken_over = True
+    asset.units = executor.whole_lots(asset, asset.units)
+
+
+def pay_dividend(books, asset, dividend):
+    asset.mark -= dividend if dividend < asset.mark else 0.0
+    asset.restated = True
+    received = asset.units * dividend
+    books.cash += received
+    books.totals["dividends"] += received
+    if received > 0 and books.terms.dividends == "reinvest":
+        asset.add_amount(received, "dividend")
+    elif received > 0 and books.terms.dividends == "underweight":
+        books.dividends_to_share += received
+
+
+def apply_splits_and_dividends(books):
+    for asset in books.assets:
+        tick = books.row.ticks[asset.symbol]
+        if tick.split != 1:
+            apply_split(books, asset, tick.split)
+        if tick.dividend:
+            pay_dividend(books, asset, tick.dividend)
+
+
+def prices_have_ended(books, asset):
+    if asset.priced_on is None:
+        return False
+    days = (books.row.date - asset.priced_on).days
+    if books.terms.write_off_after is not None:
+        return days >= books.terms.write_off_after
+    missed_dates = books.dates_so_far - asset.dates_at_last_price
+    return books.terms.delisting == "cash" and (days >= 30 or missed_dates > 5)
+
+
+def recognise_delistings(books):
+    """Act, at the end of a date, on the assets that had no price on it."""
+    for asset in books.assets:
+        asset.delisted &= not books.priced_today(asset)
+    ended = [a for a in books.assets if prices_have_ended(books, a) and not a.delisted]
+    if books.terms.delisting == "cash":
+        sell_delisted(books, ended)
+    else:
+        ended = [asset for asset in ended if asset.units]
+        for asset in ended:
+            books.book_at(asset, -asset.units, 0.0, "write-off")
+            asset.order = None
+    if ended:
+        executor.settle(books)
+
+
+def sell_delisted(books, ended):
+    holdings = {asset: books.holding(asset) for asset in ended}
+    longs = sum(max(h - books.cost(a, -a.units), 0.0) for a, h in holdings.items() if h > 0)
+    shorts = sum(holding for holding in holdings.values() if holding < 0)
+    has_sold = any(asset.units > 0 for asset in ended)
+    for asset in ended:
+        if asset.units:
+            books.book(asset, -asset.units, "delisting")
+        asset.delisted, asset.order = True, None
+    for freed in (longs, shorts):
+        heirs = {a: books.holding(a) for a in books.assets if not a.delisted}
+        heirs = {asset: holding for asset, holding in heirs.items() if holding * freed > 0}
+        for heir, holding in heirs.items():
+            growth = freed / sum(heirs.values())
+            heir.add_amount(holding * growth, "delisting")
+            if heir.has_weight_order:
+                heir.order.weight *= 1 + growth
+    if has_sold:
+        executor.wake_after_sale(books, books.assets)

@@ -1,0 +1,303 @@
+"""Positions, orders, cash and the records. The cost of a trade is written here, once."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from enum import Enum
+
+from .inputs import Plan, Row, Terms, for_symbol
+
+ROUNDING = 1e-12  # as a share of the value
+
+
+class State(Enum):
+    WAITS_FOR_PRICE = 1
+    WAITS_FOR_SALE = 2
+    RESTS = 3
+
+
+@dataclass
+class Order:
+    """An order to a weight or, if `weight` is None, for an amount of money."""
+
+    reason: str
+    weight: float | None = None
+    amount: float = 0.0
+    state: State = State.WAITS_FOR_PRICE
+    first_row: int | None = None  # only a price from this row or a later one will do
+    first_purchase: bool = False
+
+
+@dataclass(eq=False)
+class Asset:
+    symbol: str
+    lot: float
+    units: float = 0.0
+    mark: float = 0.0
+    to_bid: float = 0.0  # from the mark
+    to_ask: float = 0.0
+    priced_at: datetime | None = None
+    priced_on: date | None = None
+    priced_row: int = -1
+    restated: bool = False  # the last price is from before a split or dividend
+    dates_at_last_price: int = 0
+    delisted: bool = False
+    chosen_weight: float = 0.0  # by the strategy, before delisted assets' weights are shared
+    order: Order | None = None
+    had_money_taken_over: bool = False  # by an order to a weight, from a flow or the like
+
+    @property
+    def position(self):
+        return self.units * self.mark
+
+    @property
+    def has_weight_order(self):
+        return self.order is not None and self.order.weight is not None
+
+    @property
+    def amount(self):
+        return self.order.amount if self.order else 0.0
+
+    def is_in(self, state):
+        return self.order is not None and self.order.state is state
+
+    def add_amount(self, amount, reason):
+        if self.has_weight_order:
+            self.had_money_taken_over = True
+        else:
+            self.order = Order(reason, amount=self.amount + amount)
+
+
+@dataclass
+class Trade:
+    row: int
+    symbol: str
+    units: float
+    price: float
+    fee: float
+    slippage: float  # with the spread
+    position: float
+    reason: str
+
+
+@dataclass
+class Crossing:
+    row: int
+    trigger: str
+    direction: int
+    level_before: float
+    level_after: float
+    observed: float
+    lower: float | None
+    upper: float | None
+    prices: dict[str, float]  # of the asset responsible, or of several that tie for it
+
+
+@dataclass
+class Rebalance:
+    """A rule that has fired and is not yet in the record of crossings."""
+
+    trigger: str
+    direction: int
+    observed: float  # the level when it fired
+    assets: list[Asset] = field(default_factory=list)  # the furthest outside the band
+    partial: bool = False  # only back to the band's `to`
+    first_chance: int | None = None  # the row, once it has come
+
+    @property
+    def had_chance(self):
+        return self.first_chance is not None
+
+
+@dataclass
+class Close:
+    """The books at the end of a row."""
+
+    time: datetime
+    value: float
+    cash: float
+    growth: float
+    positions: list[float]
+
+
+@dataclass
+class Books:
+    plan: Plan
+    terms: Terms
+    assets: list[Asset]
+    cash: float
+    capital: float = 0.0
+    row: Row | None = None
+    row_number: int = -1
+    dates_so_far: int = 0
+    status: str = "not begun"  # then "running", and perhaps "ruined" or "depleted"
+
+    life: list[Row] = field(default_factory=list)  # the rows from its beginning to its end
+
+    rebalance: Rebalance | None = None
+    furthest_outside: list[Asset] = field(default_factory=list)  # at the last look at the band
+    borrowed_share: float = 0.0  # of the value, as the last rebalance's weights ask
+    level: float = 0.0  # at which the current spell began
+    flow_scale: float = 1.0  # value over level
+    final_level: float | None = None  # once there is no value to tell it by
+    ever_held: bool = False
+    has_targets: bool = False
+    unpaid_withdrawal: float = 0.0
+    unpaid_from_overweight: bool = False
+    dividends_to_share: float = 0.0
+    memory: dict = field(default_factory=dict)
+
+    closes: list[Close] = field(default_factory=list)
+    trades: list[Trade] = field(default_factory=list)
+    crossings: list[Crossing] = field(default_factory=list)
+    flows: list[tuple[int, float]] = field(default_factory=list)
+    totals: Counter = field(default_factory=Counter)
+    turnover: float = 0.0
+    seen: Counter = field(default_factory=Counter)  # how often each rare branch was taken
+
+    @property
+    def value(self):
+        return self.cash + sum(asset.position for asset in self.assets)
+
+    @property
+    def gross(self):
+        return sum(abs(asset.position) for asset in self.assets)
+
+    @property
+    def dust(self):
+        return ROUNDING * max(abs(self.value), self.gross)
+
+    @property
+    def running(self):
+        return self.status == "running"
+
+    @property
+    def growth(self):
+        if self.status == "not begun":
+            return 1.0
+        return self.level_now / self.capital
+
+    @property
+    def years(self):
+        """The length of its life. Rows that are alone on their dates count in whole days."""
+        first, last = self.life[0], self.life[-1]
+        is_intraday = len(self.life) > len({row.date for row in self.life})
+        span = last.utc - first.utc if is_intraday else last.date - first.date
+        return span / timedelta(days=365.25)
+
+    @property
+    def level_now(self):
+        return self.value / self.flow_scale if self.final_level is None else self.final_level
+
+    @property
+    def reference(self):
+        """The value that the boundaries are measured from."""
+        return self.level * self.flow_scale
+
+    @property
+    def boundaries(self):
+        """The lower and upper boundaries, as levels."""
+        boundary = self.plan.boundary
+        if boundary is None:
+            return None, None
+        return self.level / (1 + boundary.lower), self.level * (1 + boundary.upper)
+
+    def target(self, asset):
+        """Return an asset's weight, with its share of those of delisted assets on its side."""
+        if asset.delisted or not asset.chosen_weight:
+            return 0.0
+        side = [other for other in self.assets if other.chosen_weight * asset.chosen_weight > 0]
+        listed = sum(other.chosen_weight for other in side if not other.delisted)
+        return asset.chosen_weight * (sum(other.chosen_weight for other in side) / listed)
+
+    @property
+    def gross_target(self):
+        return sum(abs(self.target(asset)) for asset in self.assets)
+
+    def holding(self, asset):
+        if asset.has_weight_order:
+            return asset.order.weight * self.value
+        return asset.position + asset.amount
+
+    def priced_today(self, asset):
+        return asset.priced_on == self.row.date
+
+    def can_trade(self, asset):
+        if asset.priced_at is None or asset.restated:
+            return False
+        return self.row.utc - asset.priced_at <= self.terms.max_price_age
+
+    def set_price(self, asset, price, tick):
+        """Mark an asset at a price of the current row, whose quote gives the spread."""
+        asset.mark, asset.restated = price, False
+        asset.priced_at, asset.priced_on = self.row.utc, self.row.date
+        asset.priced_row, asset.dates_at_last_price = self.row_number, self.dates_so_far
+        asset.to_bid = asset.to_ask = 0.0
+        if tick.bid is not None and tick.bid <= tick.ask:
+            asset.to_bid, asset.to_ask = tick.bid - tick.close, tick.ask - tick.close
+
+    def quote(self, asset, units):
+        return asset.mark + (asset.to_ask if units > 0 else asset.to_bid)
+
+    def fill_price(self, asset, units):
+        worse = self.terms.slippage if units > 0 else -self.terms.slippage
+        return self.quote(asset, units) * (1 + worse)
+
+    def commission(self, asset, units):
+        terms, value = self.terms, abs(units) * self.fill_price(asset, units)
+        return max(for_symbol(terms.fee, asset.symbol) * value + terms.fixed_fee, terms.minimum_fee)
+
+    def cost(self, asset, units):
+        """Return by how much a trade lowers the value."""
+        if not units:
+            return 0.0
+        return units * (self.fill_price(asset, units) - asset.mark) + self.commission(asset, units)
+
+    def outlay(self, asset, units):
+        """Return by how much a trade lowers the cash."""
+        return units * asset.mark + self.cost(asset, units)
+
+    def book(self, asset, units, reason):
+        """Make a trade at the market, with all its costs."""
+        quote, price = self.quote(asset, units), self.fill_price(asset, units)
+        self.totals["spread"] += units * (quote - asset.mark)
+        self.totals["slippage"] += units * (price - quote)
+        fee, worse_than_mark = self.commission(asset, units), units * (price - asset.mark)
+        self.book_at(asset, units, price, reason, fee, worse_than_mark)
+
+    def book_at(self, asset, units, price, reason, fee=0.0, slippage=0.0):
+        self.cash -= units * price + fee
+        asset.units += units
+        self.ever_held = True
+        self.totals["fees"] += fee
+        trade = Trade(
+            self.row_number, asset.symbol, units, price, fee, slippage, asset.units, reason
+        )
+        self.trades.append(trade)
+
+    def close_all(self, reason):
+        for asset in sorted(self.assets, key=lambda asset: asset.units < 0):
+            asset.order = None
+            if asset.units:
+                self.book(asset, -asset.units, reason)
+
+    def record_crossing(self, trigger, direction, observed, assets=()):
+        """End the spell, now that its trades have been made."""
+        lower, upper = self.boundaries
+        assets = self.assets if len(self.assets) == 1 else assets
+        crossing = Crossing(
+            self.row_number,
+            trigger,
+            direction,
+            level_before=self.level,
+            level_after=self.level_now,
+            observed=observed,
+            lower=lower,
+            upper=upper,
+            prices={asset.symbol: asset.mark for asset in assets},
+        )
+        self.crossings.append(crossing)
+        self.restart()
+
+    def restart(self):
+        self.level = self.level_now

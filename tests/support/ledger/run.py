@@ -1,0 +1,248 @@
+"""The start of a run, and each row in order."""
+
+from dataclasses import dataclass, field
+
+from . import actions, dates, executor, flows, rules
+from .books import Asset, Books, Close
+from .inputs import Row, for_symbol
+from .paths import Bar
+
+
+def keep_books(rows, plan, terms):
+    """Run `plan` over `rows`, and return the books."""
+    rows = [r for r in rows if (terms.start or r.date) <= r.date <= (terms.end or r.date)]
+    symbols = plan.symbols + [s for s in terms.holdings or () if s not in plan.symbols]
+    assets = [Asset(symbol, for_symbol(terms.lot_size, symbol)) for symbol in symbols]
+    books, first = Books(plan, terms, assets, cash=terms.capital), first_row(rows, plan, terms)
+    has_opens = any(tick.open is not None for row in rows for tick in row.ticks.values())
+    run = Run(books, rows[first], has_opens)
+    following = [*rows[1:], dates.expected_after(rows, terms.sessions)]
+    for number, row in enumerate(rows):
+        books.dates_so_far += books.row is None or books.row.date != row.date
+        books.row, books.row_number = row, number - first
+        run.rows_of_history += 1
+        if number < first:
+            run.take_marks()
+        else:
+            run.step(rows[number - 1] if number > first else None, following[number])
+    return books
+
+
+def first_row(rows, plan, terms):
+    """Return the number of the first row that is more than history."""
+    needed, earliest = list(terms.holdings or ()), 0
+    if terms.trade_from == "ready":
+        needed, earliest = needed + plan.symbols, max(plan.warmup - 1, 0)
+        if plan.table:
+            label = plan.table[0]
+            since = label.ends - dates.DAY if label.ends else label.begins
+            earliest = next(n for n, row in enumerate(rows) if row.time >= since)
+    elif terms.trade_from is not None:
+        earliest = next(n for n, row in enumerate(rows) if row.date >= terms.trade_from)
+    listings = [next(n for n, row in enumerate(rows) if s in row.priced) for s in needed]
+    time = rows[max([earliest, *listings])].time
+    return next(number for number, row in enumerate(rows) if row.time == time)
+
+
+@dataclass
+class Run:
+    books: Books
+    first: Row
+    has_opens: bool
+    rows_of_history: int = 0
+    labels_in_effect: int = 0
+    calendar_is_due: bool = False
+    rules_due: set[str] = field(default_factory=set)  # of those joined to a calendar
+    label_is_due: bool = False
+    warming_up: bool = False
+
+    def step(self, previous, following):
+        books = self.books
+        self.read_calendar(previous, following)
+        if books.status == "not begun":
+            self.take_marks()
+            self.try_to_begin(previous, following)
+        elif books.running:
+            books.life.append(books.row)
+            bar = self.move_to_close(previous)
+            self.settle_at_close(following, *self.flows_due(previous), bar)
+        positions = [asset.position for asset in books.assets]
+        books.closes.append(Close(books.row.time, books.value, books.cash, books.growth, positions))
+
+    def read_calendar(self, previous, following):
+        books, plan = self.books, self.books.plan
+        self.calendar_is_due |= dates.calendar_fires(plan, previous, books.row, following)
+        for name, rule in (("boundary", plan.boundary), ("band", plan.band)):
+            period = rule and rule.only_on
+            if period and dates.period_falls_on(period, previous, books.row, following):
+                self.rules_due.add(name)
+        in_effect = sum(
+            dates.has_taken_effect(label, books.row, following, books.terms.fill, self.has_opens)
+            for label in plan.table or ()
+        )
+        self.label_is_due |= in_effect > self.labels_in_effect
+        self.labels_in_effect = max(in_effect, self.labels_in_effect)
+
+    def take_marks(self):
+        """Follow the prices while nothing is held."""
+        actions.apply_splits_and_dividends(self.books)
+        self.mark_closes()
+
+    def mark_closes(self):
+        books = self.books
+        for asset in books.assets:
+            if tick := books.row.priced.get(asset.symbol):
+                books.set_price(asset, tick.close, tick)
+
+    def flows_due(self, previous):
+        """Return the row's flows as an amount and a share, and whether they go to underweights."""
+        books, amount, share, underweight = self.books, 0.0, 0.0, False
+        for flow in books.terms.flows:
+            for factor in dates.payments_due(flow, self.first, previous, books.row):
+                amount, share = amount + flow.amount * factor, share + flow.share
+                underweight |= flow.underweight
+        return amount, share, underweight
+
+    def try_to_begin(self, previous, following):
+        books, holdings = self.books, self.books.terms.holdings
+        amount, share, underweight = self.flows_due(previous)
+        if holdings is not None:
+            for asset in books.assets:
+                asset.units = holdings.get(asset.symbol, 0.0)
+            books.ever_held = True
+        elif not books.cash:
+            if amount <= 0:
+                return
+            books.flows.append((books.row_number, amount))
+            books.cash, amount, share = amount, 0.0, 0.0
+        books.status, books.capital = "running", books.value
+        books.life.append(books.row)
+        books.restart()
+        if books.plan.weights is not None:
+            rules.choose(books, books.plan.weights)
+        self.settle_at_close(following, amount, share, underweight, bar=None)
+
+    def move_to_close(self, previous):
+        """Steps 1 to 4."""
+        books, fill = self.books, self.books.terms.fill
+        bar = Bar(books, may_ask=books.plan.function is not None and not self.warming_up)
+        if fill in ("stop", "boundary"):
+            bar.interest = actions.interest_due(books, previous)
+        else:
+            actions.post_interest(books, actions.interest_due(books, previous))
+        actions.apply_splits_and_dividends(books)
+        if fill == "next" and books.row.priced:
+            self.trade_at_open()
+        elif fill in ("stop", "boundary"):
+            bar.follow()
+        self.mark_closes()
+        return bar
+
+    def trade_at_open(self):
+        books = self.books
+        for asset in books.assets:
+            if tick := books.row.priced.get(asset.symbol):
+                books.set_price(asset, tick.open or tick.close, tick)
+        if not (self.awaits_first_chance or executor.awaited_prices(books, at_close=False)):
+            return
+        rules.end_if_ruined(books)
+        if books.running and self.awaits_first_chance:
+            rules.take_first_chance(books, at_close=False)
+        elif books.running:
+            rules.fill_and_record(books, at_close=False)
+
+    @property
+    def awaits_first_chance(self):
+        return self.books.rebalance is not None and not self.books.rebalance.had_chance
+
+    def settle_at_close(self, following, amount, share, underweight, bar):
+        """Steps 5 to 10. The row on which the run begins has no `bar`."""
+        books = self.books
+        was_unfunded = bar is None and books.terms.holdings is None and not books.terms.capital
+        if books.running and following.date != books.row.date and not was_unfunded:
+            actions.recognise_delistings(books)
+        rules.end_if_ruined(books)
+        if books.running:
+            self.fill_waiting_orders()
+            rules.end_if_ruined(books)
+        if books.running:
+            flows.make_flows(books, amount + share * books.value, underweight)
+            rules.end_if_ruined(books)
+        if books.running and rules.is_below_margin(books):
+            rules.call_margin(books)
+        if books.running and not self.awaits_first_chance:
+            self.let_a_rule_fire(bar) if bar else self.start()
+        if books.running and any(a.has_weight_order for a in executor.awaited_prices(books)):
+            rules.fill_and_record(books)
+
+    def fill_waiting_orders(self):
+        books = self.books
+        if books.dividends_to_share:
+            parts = flows.toward_targets(books, books.dividends_to_share, books.value)
+            for asset, part in parts.items():
+                asset.add_amount(part, "dividend")
+            books.dividends_to_share = 0.0
+        awaited = executor.awaited_prices(books)
+        replaces_weights = self.trade_is_due and books.terms.fill != "next"
+        if any(not (asset.has_weight_order and replaces_weights) for asset in awaited):
+            rules.fill_and_record(books)
+
+    @property
+    def trade_is_due(self):
+        return self.label_is_due or self.calendar_is_due
+
+    def ask(self, trigger, direction):
+        """Have the strategy set the targets, if it has any. Tell whether it changed them."""
+        books, plan = self.books, self.books.plan
+        if plan.function is not None and self.rows_of_history >= plan.warmup:
+            self.warming_up = False
+            return rules.choose(books, rules.ask_function(books, trigger, direction))
+        if self.labels_in_effect:
+            return rules.choose(books, plan.table[self.labels_in_effect - 1].weights)
+        return False
+
+    def start(self):
+        books, plan = self.books, self.books.plan
+        self.warming_up = self.rows_of_history < plan.warmup
+        label = plan.table[self.labels_in_effect - 1] if self.labels_in_effect else None
+        self.ask("start", 1)
+        if books.terms.holdings is not None:
+            self.label_is_due &= bool(label) and dates.last_moment(label).date() >= books.row.date
+            books.restart()
+            return self.let_a_rule_fire(Bar(books))
+        self.clear_calendar()
+        was_known = plan.weights is not None or (
+            label and dates.last_moment(label) < books.row.time
+        )
+        rules.rebalance(books, "start", 1, waits=books.terms.fill == "next" and not was_known)
+
+    def let_a_rule_fire(self, bar):
+        books, plan = self.books, self.books.plan
+        if not any(map(books.priced_today, books.assets)):
+            return
+        timer = self.warming_up and self.rows_of_history >= plan.warmup
+        on_schedule = "calendar" if self.trade_is_due else "timer" if timer else None
+        has_had_its_fill = books.terms.fill == "stop" and bar.has_crossed
+        heeded = self.rules_due | (set() if has_had_its_fill else rules.always_heeded(plan))
+        band_follows_answer = "band" in self.rules_due and plan.weights is None
+        self.clear_calendar()
+        direction = rules.direction(books)
+
+        before_asking = heeded - {"band"} if band_follows_answer else heeded
+        if trigger := rules.broken_rule(books, before_asking) or on_schedule:
+            self.ask(trigger, direction)
+        elif bar.question_for_close or band_follows_answer:
+            told, direction = bar.question_for_close or ("calendar", direction)
+            has_changed = self.ask(told, direction)
+            if band_follows_answer and rules.band_is_broken(books):
+                trigger = "band"
+            elif has_changed and bar.question_for_close:
+                trigger = "signal"
+        only_ends_warm_up = trigger == "timer" and books.terms.holdings is not None
+        if trigger and not only_ends_warm_up:
+            partial = trigger == "band" and plan.band.to > 0 and not on_schedule
+            waits = books.terms.fill == "next"
+            rules.rebalance(books, trigger, direction, partial=partial, waits=waits)
+
+    def clear_calendar(self):
+        self.calendar_is_due, self.label_is_due, self.rules_due = False, False, set()
