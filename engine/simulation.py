@@ -148,6 +148,7 @@ class Simulation:
         The strategy starts from the memory, targets, watch and timer that it has in `model`.
         """
         self.account.inherit(earlier.account)
+        self.has_begun = True
         self.account.books["ended_until"] = next_time - 1
         if model is not None:
             self.account.take_plans(model.account)
