@@ -27,7 +27,7 @@ from . import baseline
 from .extras import Extras
 from .failures import explained
 from .following import Follower, Splits
-from .orders import Order, orders_due, shown_again
+from .orders import WAITING, Order, orders_due, shown_again
 from .plan import Job, Plan
 from .scan import Scan, Seen
 from .standing import Outcome, standing
@@ -174,6 +174,8 @@ class Update:
             kept = None if has_lost_trades else plan.stored.row_count("trades")
             start = baseline.of_resumed_run(result, before, follower, kept)
         elif holdings is not None and plan.restates_holdings:
+            if result.start.value >= before.end.value:  # those holdings take in what was booked
+                shown = [order for order in shown if order["state"] == WAITING]
             trades = _trades_of(folder, plan.stored)
             start = baseline.of_restated_holdings(
                 result, before, follower, trades, holdings, splits

@@ -132,7 +132,7 @@ def test_weights_dated_sunday_are_announced_before_monday(tmp_path):
     assert_same_records(monday.store.load("t"), anew)
 
 
-def markets(random, dates, volatility):
+def markets(random, dates):
     """Raw bars with holidays, of Tokyo, two stocks in New York, and one that is delisted."""
     tables = []
     for symbol, hour in {"JP": 6, "US": 21, "BD": 21, "OLD": 21}.items():
@@ -143,17 +143,17 @@ def markets(random, dates, volatility):
         split = np.where(
             (random.random(count) < 0.08) & is_later, random.choice([1.5, 4], count), 1
         )
-        close = 60 * np.exp(random.normal(0, volatility, count).cumsum()) / split.cumprod()
-        opens = close * np.exp(random.normal(0, volatility / 3, count))
+        close = 60 * np.exp(random.normal(0, 0.02, count).cumsum()) / split.cumprod()
+        opens = close * np.exp(random.normal(0, 0.007, count))
         dividend = 0.004 * close * ((random.random(count) < 0.15) & is_later)
         tables.append(bars.assign(open=opens, close=close, dividend=dividend, split=split))
     return pd.concat(tables).sort_values("time", kind="stable")
 
 
-def follow_orders(folder, seed, volatility=0.02):
+def follow_orders(folder, seed):
     """Run random nights, and yield each outcome with the run and an account that follows it."""
     random, dates = np.random.default_rng(seed), pd.bdate_range("2024-01-15", periods=24)
-    bars = markets(random, dates, volatility)
+    bars = markets(random, dates)
     rules = [{"band": 0.01}, {"every": "week", "at": "end"}, {"every": "day"}, {"boundary": 0.02}]
     portfolios = [
         {
@@ -174,7 +174,8 @@ def follow_orders(folder, seed, volatility=0.02):
     accounts = {portfolio["name"]: Counter() for portfolio in portfolios}
     last = dates[0]
     for date in dates[(random.random(len(dates)) > 0.2) | (dates == dates[0])]:
-        now = date + pd.Timedelta(hours=23)
+        is_before_new_york = date > dates[0] and random.random() < 0.2
+        now = date + pd.Timedelta(hours=10 if is_before_new_york else 23)
         bars[bars["time"] <= now].to_parquet(folder / "prices.parquet", index=False)
         result = cx.run_batch(path)
         assert result.ok, result.failures
@@ -202,7 +203,10 @@ def follow_orders(folder, seed, volatility=0.02):
 def test_an_account_that_follows_the_orders_holds_the_positions(tmp_path, seed):
     states, is_estimate = Counter(), {}
     for outcome, run, account in follow_orders(tmp_path, seed):
-        states.update(order["state"] for order in outcome.orders)
+        for order in outcome.orders:
+            states[order["state"]] += 1
+            if order["state"] == "corrected" and outcome.status == "resumed":
+                assert is_estimate[outcome.name, order["symbol"]]
         is_estimate |= {
             (outcome.name, one["symbol"]): one["state"] == "waiting" for one in outcome.orders
         }

@@ -116,7 +116,7 @@ def test_orders_start_from_the_holdings_as_last_stated(folder):
     real = MIX | {"holdings": "held.csv", "trade_from": "2023-03-01"}
     first = cx.run_batch(write_batch(folder, real, prices=PRICES[:"2023-03-06"]))
     assert_orders_lead_from(HELD.units, first)
-    for date, until in [("2023-03-06", "2023-03-07"), ("2023-03-09", "2023-03-10")]:
+    for date, until in [("2023-03-06",) * 2, ("2023-03-08", "2023-03-10")]:
         held = {"A": int(date[-1]) * 50, "B": 20}
         (folder / "held.csv").write_text(f"symbol,units\nA,{held['A']}\nB,20\n")
         result = cx.run_batch(
