@@ -119,6 +119,7 @@ def move_money(books: Record, rules: Record, assets: np.ndarray, cursor: Record,
         if amount > 0:
             _log_flow(books, cursor, log, amount, 0.0)
             books.status, books.cash, books.value = RUNNING, amount, amount
+            books.restart_row, books.restart_time = books.row, books.time
             restart(books)
         return
     if amount < 0:

@@ -155,3 +155,9 @@ def hold(**options):
 def test_refusals(attempt, message):
     with pytest.raises(cx.InputError, match=message):
         attempt()
+
+
+def test_the_first_spell_begins_with_the_first_deposit():
+    mix = cx.ConstantMix(1, cx.ValueBoundary(0.1))
+    result = cx.backtest(daily(9, 9, 100, 120), mix, capital=0, flows={"2024-01-03": 500})
+    assert result.crossings[["rows", "elapsed"]].to_numpy().tolist() == [[1, pd.Timedelta(days=1)]]

@@ -192,7 +192,8 @@ def crossing_differences(books, result, level):
     yield from first_difference("assets responsible", ours, theirs, [None, price_tolerance(books)])
 
     ends = [crossing.row for crossing in books.crossings]
-    ours = [(books.closes[end].time, end - start) for start, end in pairwise([0, *ends])]
+    funded = next(row for row, close in enumerate(books.closes) if close.value or row in ends)
+    ours = [(books.closes[end].time, end - start) for start, end in pairwise([funded, *ends])]
     times = result.crossings["time"].dt.tz_localize(None)
     theirs = columns(result.crossings.assign(time=times), "time", "rows")
     yield from first_difference("spells", ours, theirs, [None, None])
