@@ -46,7 +46,7 @@ def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype:
     return np.dtype((_InterpretedRecord, compiled))
 
 
-class _InterpretedRecord(np.void):
+class _InterpretedRecord(np.void):  # type: ignore[misc]
     """Stands in for numba's records under NUMBA_DISABLE_JIT, for debuggers and mutation tests."""
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.inputs.calendar import timestamp
-from ..engine.kernel.state import CATCH_UP, DELISTING, DUST, RESTS, SPLIT, WRITE_OFF
+from ..engine.kernel.state import CATCH_UP, DELISTING, DIVIDEND, DUST, RESTS, SPLIT, WRITE_OFF
 from ..engine.results.result import Result
 from ..engine.results.view import AccountView
 from .baseline import Baseline
@@ -74,6 +74,9 @@ class _Position:
         if endings.any():
             trades, self.held = trades[np.flatnonzero(endings)[-1] + 1 :], 0.0
             self.is_announced, self._unexplained = False, 0.0
+        if _broker_reinvests(result, lot):
+            self.held += trades["units"][trades["reason"] == DIVIDEND].sum()
+            trades = trades[trades["reason"] != DIVIDEND]
         self._trades = trades[trades["reason"] != SPLIT]
 
     def catch_up(self) -> list[Order]:
@@ -130,6 +133,12 @@ class _Position:
         plain = {name: float(amount) for name, amount in amounts.items()}
         order = {"state": state, "time": time.isoformat(), "symbol": self._symbol, **plain}
         return [order] if is_needed else []
+
+
+def _broker_reinvests(result: Result, lot: float) -> bool:
+    """Tell whether each dividend simply buys a fraction of its own asset, which takes no order."""
+    settings = result.settings
+    return settings["dividends"] == "reinvest" and not (lot or settings["minimum_trade"])
 
 
 def _asset(result: Result | None, symbol: str) -> Any:

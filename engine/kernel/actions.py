@@ -9,6 +9,7 @@ from .state import (
     DELISTING,
     DIVIDEND,
     DIVIDENDS_TO_UNDERWEIGHT,
+    FLOW,
     NEVER,
     NO,
     REINVEST_DIVIDENDS,
@@ -46,7 +47,9 @@ def apply_action(
         books.cash += payment
         books.dividends += payment
         if payment > 0 and rules.reinvests == REINVEST_DIVIDENDS:
-            order_amount(books, asset, payment, DIVIDEND)
+            # Batches leave reinvested dividends to the broker, so no flow may pass for one.
+            has_flow = asset.amount != 0 and asset.reason == FLOW
+            order_amount(books, asset, payment, FLOW if has_flow else DIVIDEND)
         elif payment > 0 and rules.reinvests == DIVIDENDS_TO_UNDERWEIGHT:
             books.dividends_due += payment
     if restated > action.dividend:

@@ -183,6 +183,9 @@ def follow_orders(folder, seed):
             account, run = accounts[outcome.name], result.store.load(outcome.name)
             for bar in bars[bars["time"].between(last, now)].itertuples():
                 units = account[bar.symbol] * bar.split
+                if portfolio["dividends"] == "reinvest" and not portfolio["lot_size"]:
+                    own = run.trades.query("symbol == @bar.symbol and time == @bar.time")
+                    units += own["units"][own["reason"] == "dividend"].sum()
                 account[bar.symbol] = np.trunc(units + 1e-9) if portfolio["lot_size"] else units
             trades = run.trades[run.trades["time"] > last]
             for symbol in trades["symbol"][

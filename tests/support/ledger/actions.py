@@ -56,7 +56,8 @@ def pay_dividend(books, asset, dividend):
     books.cash += received
     books.totals["dividends"] += received
     if received > 0 and books.terms.dividends == "reinvest":
-        asset.add_amount(received, "dividend")
+        has_flow = not asset.has_weight_order and asset.amount and asset.order.reason == "flow"
+        asset.add_amount(received, "flow" if has_flow else "dividend")
     elif received > 0 and books.terms.dividends == "underweight":
         books.dividends_to_share += received
 
