@@ -25,11 +25,12 @@ LIBRARIES = ("engine", "stats", "strategies", "datastore", "reports")
 WORKERS, PATIENCE = 2, 300  # seconds, after which a mutant is taken to hang
 
 QUICK = ["books", "money", "orders"]
-LOOP = [*QUICK, "dates", "portfolios", "bad_input", "against_ledger", "invariance", "properties"]
+LOOP = [*QUICK, "dates", "portfolios", "bad_input", "scans", "against_ledger", "invariance"]
 RESULTS = ["figures", "notes", "benchmark", "metrics"]
 FUNCTIONS = ["describe", "resuming_functions"]
 FIRST_TRIED = {
     "results": RESULTS,
+    "scan.py": ["scans", "bad_input", "invariance"],
     **dict.fromkeys(["describe.py", "definition.py", "reach.py", "bytecode.py"], FUNCTIONS),
     **{f"{name}.py": [name] for name in ("counter", "cluster")},
 }
@@ -88,7 +89,7 @@ def engine_tests(names):
 
 
 def survives(folder, path, original):
-    first = engine_tests(FIRST_TRIED.get(path.parts[1], LOOP))
+    first = engine_tests(FIRST_TRIED.get(path.name) or FIRST_TRIED.get(path.parts[1], LOOP))
     patterns = ["tests/engine/test_*.py", *ELSEWHERE]
     others = [
         str(file.relative_to(folder)) for each in patterns for file in sorted(folder.glob(each))

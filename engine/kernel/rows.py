@@ -48,6 +48,7 @@ def begin_row(
         books.first_time = books.restart_time = time
     books.row, books.time = books.row + 1, time
     books.recorded = 0
+    books.rows_examined += 1
     cursor.row_crossings = cursor.at_close = 0
     cursor.row_end = cursor.tick + 1
     while len(feed.codes) and not feed.ends_row[cursor.row_end - 1]:

@@ -92,7 +92,10 @@ BOOKS_STATE = [
     *_fields(floats="fees slippage spread interest_paid interest_earned short_fees"),
     *_fields(floats="dividends flows turnover rate_days"),
 ]
-BOOKS = record_type(BOOKS_STATE + _fields("new_weights", "worst_cost_rate"), align=True)
+# `rows_examined` counts the rows that no scan passed over, for tests and profiles.
+BOOKS = record_type(
+    BOOKS_STATE + _fields("new_weights rows_examined", "worst_cost_rate"), align=True
+)
 
 ASSET_STATE = [
     # What the scans read comes first, so that it shares a cache line.
