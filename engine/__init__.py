@@ -1,5 +1,7 @@
 """Price chunks, the crossing record and counter, triggers, costs, the loop and its result."""
 
+import sys
+
 from .counter import count_crossings
 from .errors import CrossingsWarning, InputError, StrategyError
 from .inputs.prices import Prices
@@ -30,3 +32,14 @@ __all__ = [
     "open_spells",
     "orders",
 ]
+
+# Pickles name the modules where release 0.1.0 kept these.
+_MOVED = {
+    "result": "results.result",
+    "kernel.layout": "kernel.state",
+    **{name: f"rules.{name}" for name in ("costs", "flows", "triggers")},
+    **{name: f"inputs.{name}" for name in ("chunk", "prices")},
+}
+sys.modules.update(
+    {f"{__name__}.{old}": sys.modules[f"{__name__}.{new}"] for old, new in _MOVED.items()}
+)

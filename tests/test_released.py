@@ -1,5 +1,6 @@
 """Whatever a release made public keeps working. Additions are free."""
 
+import pickle
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,8 @@ from surface import broken_promises, parameters, parsed, surface, written
 import crossings as cx
 from crossings.batch.keys import FILE_KEYS
 from crossings.cli import COMMANDS
+from crossings.engine.kernel.state import Log
+from crossings.engine.results.result import restore_result
 
 RELEASES = sorted(Path(__file__).with_name("released").glob("*.txt"))
 
@@ -73,3 +76,9 @@ def test_faults_planted_in_the_package_are_found(monkeypatch):
         "crossings demo is gone",
         "batch file: threads is gone",
     }
+
+
+def test_what_the_first_release_pickled_is_found_where_it_was():
+    moved = {"result": restore_result, "kernel.layout": Log, "costs": cx.Costs, "prices": cx.Prices}
+    for module, item in (moved | {"triggers": cx.Every, "flows": cx.Flows}).items():
+        assert pickle.loads(f"ccrossings.engine.{module}\n{item.__name__}\n.".encode()) is item
