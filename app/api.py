@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from .benchmark import benchmark_values, is_prices
+from .benchmark import benchmark_values, dated_by_close, is_prices
 from .engine.inputs.chunk import PriceSource
 from .engine.inputs.prices import Prices
 from .engine.inputs.window import between
@@ -128,6 +128,7 @@ def backtest(
     source = between(source, start, end, settings.zone_for(source.zone))
     result = run(source, strategy, settings, resume=resume, chunk_rows=chunk_rows)
     if benchmark is not None:
+        benchmark = dated_by_close(benchmark, prices)
         opened = as_source(benchmark) if is_prices(benchmark, source) else benchmark
         result.benchmark = benchmark_values(opened, source, result)
     return result

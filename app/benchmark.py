@@ -28,6 +28,7 @@ _MINUTE = SPANS["minute"]
 _SAME_MOMENT = 15 * _MINUTE
 _LATE_BY = 60 * _MINUTE  # beyond its usual lag, a price is too old to stand for a close
 _LONGEST_GAP_IN_DAYS = 31
+_TRADED_ALIKE = ("fill", "dividends", "max_price_age", "delisting", "write_off_after", "calendar")
 _HAIR = 2 * np.finfo(float).eps
 
 
@@ -77,6 +78,18 @@ def benchmark_values(benchmark: Any, source: PriceSource, result: Result) -> pd.
     return values[np.r_[True, growth[:-1] > 0]]  # a ruined benchmark has no returns afterwards
 
 
+def dated_by_close(benchmark: Any, prices: Any) -> Any:
+    """Date a benchmark that is indexed by periods at their ends, unless the prices are so too."""
+    if not _is_by_period(benchmark) or _is_by_period(prices):
+        return benchmark
+    last_dates = benchmark.index.end_time.normalize()
+    return benchmark.set_axis(np.maximum(last_dates, benchmark.index.start_time))
+
+
+def _is_by_period(data: Any) -> bool:
+    return isinstance(data, pd.Series | pd.DataFrame) and isinstance(data.index, pd.PeriodIndex)
+
+
 def is_prices(benchmark: Any, source: PriceSource) -> bool:
     """Tell whether a `benchmark` argument is prices of its own, which have to be opened."""
     if isinstance(benchmark, str):
@@ -100,7 +113,9 @@ def _parts(
         name = f"Backtest of {listed(list(benchmark.symbols))}"
         return name, whole, [_track(benchmark, result)]
     if isinstance(benchmark, Policy):
-        held = run(source, benchmark, replace(_settings(source, result), trade_from=result.start))
+        alike = {name: result.settings[name] for name in _TRADED_ALIKE if name in result.settings}
+        settings = replace(_settings(source, result), trade_from=result.start, **alike)
+        held = run(source, benchmark, settings)
         return type(benchmark).__name__, whole, [_track(held, result, source)]
     if isinstance(benchmark, str):
         return benchmark, whole, [_held(benchmark, source, result)]

@@ -133,6 +133,8 @@ def as_dates(argument: str, dates: Any) -> pd.DatetimeIndex:
 def span_of(argument: str, given: Any, zone: tzinfo | None, hint: str = "") -> tuple[int, int]:
     """Return the first and last moment of a date, a period such as "2008", or a time."""
     try:
+        if isinstance(given, np.datetime64) and np.datetime_data(given.dtype)[0] in "YMD":
+            given = str(given)
         is_date = isinstance(given, date) and not isinstance(given, datetime)
         if is_date or (isinstance(given, str) and as_dates(argument, [given]).tz is None):
             given = pd.Period(str(given))

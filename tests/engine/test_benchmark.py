@@ -290,3 +290,20 @@ def test_a_stored_or_pickled_result_says_the_same(tmp_path, cut):
     store.save(result, name="run")
     for copy in (store.load("run"), pickle.loads(pickle.dumps(result))):
         assert (copy.metrics, copy.summary()) == (result.metrics, result.summary())
+
+
+def test_a_benchmark_by_periods_is_dated_at_their_ends():
+    days = pd.date_range("2020-01-01", "2022-12-31")
+    prices = pd.Series(np.exp(np.random.default_rng(0).normal(0, 0.01, len(days)).cumsum()), days)
+    month_ends = prices.resample("ME").last().to_period("M")
+    for own in (prices, month_ends):
+        figures = cx.backtest(own, cx.BuyAndHold(), benchmark=month_ends).metrics
+        assert (figures["beta"], figures["tracking_error"]) == pytest.approx((1, 0), abs=1e-9)
+
+
+def test_a_strategy_as_benchmark_is_filled_like_the_run():
+    days = pd.date_range("2020-01-01", periods=200)
+    prices = pd.Series(np.exp(np.random.default_rng(0).normal(0, 0.02, 200).cumsum()), days)
+    mix, options = cx.ConstantMix(0.5, cx.Every("week")), {"fill": "next", "max_price_age": "1h"}
+    result = cx.backtest(prices, mix, benchmark=mix, trade_from="2020-02-05", **options)
+    assert result.metrics["tracking_error"] == pytest.approx(0, abs=1e-12)
