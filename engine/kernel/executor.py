@@ -84,7 +84,7 @@ def fill_orders(
     With `shares_costs`, amounts bear the costs in proportion to their holdings, and not each its
     own. `withdrawn` has just left the cash.
     """
-    any_by_weight = NO
+    any_by_weight, claimed, claimed_weight = NO, 0.0, 0.0
     for index in range(len(assets)):
         asset = assets[index]
         asset.filling = asset.waits != RESTS and can_fill(books, rules, asset, cursor)
@@ -92,6 +92,10 @@ def fill_orders(
         if asset.filling:
             aim_order(books, rules, asset, shares_costs)
             any_by_weight |= asset.by_weight != 0
+        elif asset.waits != RESTS:
+            claimed += -held(asset) if asset.by_weight else asset.amount
+            claimed_weight += asset.weight
+    books.claimed, books.claimed_weight = claimed * any_by_weight, claimed_weight * any_by_weight
     plan_within_means(books, rules, assets, withdrawn, any_by_weight)
 
     after, turnover, has_sold = books.value, 0.0, NO

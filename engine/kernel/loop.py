@@ -142,6 +142,19 @@ def _mark(books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed
 
 
 @pasted
+def _fill_and_pay(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, fillable: int
+) -> None:
+    """Fill the waiting orders, then make the deposits and withdrawals."""
+    if fillable:
+        fill_and_record(books, rules, assets, cursor, log)
+    has_run_out = books.status == RUNNING and books.value <= 0
+    if (books.flow_due != 0 or books.flow_share != 0) and not has_run_out:
+        move_money(books, rules, assets, cursor, log)
+    books.flow_to_underweight &= books.flow_due != 0
+
+
+@pasted
 def _close(
     books: Record,
     rules: Record,
@@ -166,13 +179,11 @@ def _close(
         order_toward_targets(books, assets, books.dividends_due, books.value, DIVIDEND)
         books.dividends_due = 0.0
     weights, amounts = count_fillable(books, rules, assets, cursor)
-    is_about_to_be_replaced = books.due & DUE_TRADE and rules.fill != FILL_NEXT
-    if amounts or (weights and not is_about_to_be_replaced):
-        fill_and_record(books, rules, assets, cursor, log)
-    has_run_out = books.status == RUNNING and books.value <= 0
-    if (books.flow_due != 0 or books.flow_share != 0) and not has_run_out:
-        move_money(books, rules, assets, cursor, log)
-    books.flow_to_underweight &= books.flow_due != 0
+    # Filling an order just before the calendar replaces it would pay for a round trip.
+    is_about_to_be_replaced = weights and books.due & DUE_TRADE and rules.fill != FILL_NEXT
+    cursor.defers = is_about_to_be_replaced and not below_margin(books, rules)
+    if not cursor.defers:
+        _fill_and_pay(books, rules, assets, cursor, log, weights + amounts)
     if books.status == RUNNING and (books.value <= 0 or below_margin(books, rules)):
         force_sale(books, rules, assets, cursor, log)
     return DETECT if books.status == RUNNING and books.event_stage != PLACED else END
@@ -264,9 +275,10 @@ def _act(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: 
 
 @pasted
 def _end(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> int:
-    """Fill the orders that were kept back for a rebalance that did not come, and leave the row."""
-    if count_fillable(books, rules, assets, cursor)[0]:
-        fill_and_record(books, rules, assets, cursor, log)
+    """Do what was kept back for a rebalance, and leave the row."""
+    if cursor.defers:
+        weights, amounts = count_fillable(books, rules, assets, cursor)
+        _fill_and_pay(books, rules, assets, cursor, log, weights + amounts)
     if books.eventful:
         log_equity(books, rules, assets, cursor, log, YES)
     books.eventful = books.rules_spent = books.owed_direction = 0

@@ -133,25 +133,28 @@ def stop_short_of_targets(books: Record, rules: Record, assets: np.ndarray) -> N
 @part
 def review_orders(books: Record, assets: np.ndarray, has_sold: bool) -> None:
     """Wake the orders that a sale may pay for, and end those that nothing will pay for."""
-    is_waiting = any_left = False
+    is_waiting = sale_is_waiting = any_left = False
     for index in range(len(assets)):
         asset = assets[index]
         if asset.waits == FOR_SALE and has_sold and not asset.filling:
             asset.waits = FOR_PRICE
-        is_waiting |= asset.waits == FOR_PRICE
+        if asset.waits == FOR_PRICE:
+            is_waiting = True
+            sale_is_waiting |= holding(books, asset) < held(asset) - DUST * books.value
         any_left |= asset.waits == FOR_SALE or asset.amount > 0
     books.waiting = is_waiting
-    if is_waiting or not any_left:
+    if sale_is_waiting or not any_left:
         return
     purchases, money = 0.0, books.cash
     for index in range(len(assets)):
         asset = assets[index]
         if asset.waits == FOR_SALE:
-            is_dropped = asset.by_weight and books.loan_weight > 0
+            # What it lacks must not be taken later from a loan, or from those that still wait.
+            is_dropped = asset.by_weight and (books.loan_weight > 0 or is_waiting)
             rest(asset, 0.0 if is_dropped else max(holding(books, asset) - held(asset), 0.0))
         purchases += max(asset.amount, 0.0)
         money -= min(asset.amount, 0.0)
-    if purchases > max(money, 0.0) and books.loan_weight == 0:
+    if purchases > max(money, 0.0) and books.loan_weight == 0 and not is_waiting:
         for index in range(len(assets)):
             if assets[index].amount > 0:
                 assets[index].amount *= max(money, 0.0) / purchases

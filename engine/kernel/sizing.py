@@ -10,7 +10,7 @@ _NOISE = 1e-14  # of the value: what summing a fill's trades can get wrong
 _HAIR = 1e-13  # of a squeeze: enough to count as one, and to tip together all lots that are tied
 # A fill's squeeze. Up to NO_PURCHASES it scales purchases down, and from there on long positions.
 UNSQUEEZED, NO_PURCHASES, NO_LONGS = 0.0, 1.0, 2.0
-AS_SET = -1.0  # leaves the positions as they are
+AS_SET = 3.0  # leaves the positions as they are
 
 
 @inlined
@@ -149,9 +149,13 @@ def plan_positions(
 
 
 @inlined
-def _above_floor(books: Record, cash: float, value: float, least_cash: float) -> float:
-    """The floor is `least_cash`, or the loan that the weights ask for if that is lower."""
-    return cash - min(least_cash, -books.loan_weight * value)
+def _above_floor(
+    books: Record, cash: float, value: float, least_cash: float, squeeze: float
+) -> float:
+    """The floor is `least_cash`, or the weights' loan if lower. Waiting purchases share a cut."""
+    claims = max(books.claimed + books.claimed_weight * value, 0.0)
+    kept = claims * max(NO_PURCHASES - squeeze, 0.0)
+    return cash - kept - min(least_cash, -books.loan_weight * value)
 
 
 @inlined
@@ -173,7 +177,7 @@ def _spare_cash(
             brought, asset.cost = _cash_for(rules, asset, asset.position)
             cash += brought
             value -= asset.cost
-    return _above_floor(books, cash, value, least_cash)
+    return _above_floor(books, cash, value, least_cash, squeeze)
 
 
 @part
@@ -242,7 +246,7 @@ def plan_within_means(
     if books.loan_weight > 0 and not any_by_weight:  # a loan may follow the holdings that it funds
         least_cash = loan_before if withdrawn > 0 else -np.inf
     cash, value = plan_positions(books, rules, assets, rules.minimum_trade)
-    if _above_floor(books, cash, value, least_cash) >= -_noise(books):
+    if _above_floor(books, cash, value, least_cash, UNSQUEEZED) >= -_noise(books):
         return
     if not _least_squeeze(books, rules, assets, UNSQUEEZED, least_cash):
         _least_squeeze(books, rules, assets, NO_PURCHASES, loan_before)

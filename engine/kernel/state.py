@@ -93,8 +93,10 @@ BOOKS_STATE = [
     *_fields(floats="dividends flows turnover rate_days"),
 ]
 # `rows_examined` counts the rows that no scan passed over, for tests and profiles.
+# During a fill, the orders that must go on waiting need `claimed + claimed_weight * value`.
 BOOKS = record_type(
-    BOOKS_STATE + _fields("new_weights rows_examined", "worst_cost_rate"), align=True
+    BOOKS_STATE + _fields("new_weights rows_examined", "worst_cost_rate claimed claimed_weight"),
+    align=True,
 )
 
 ASSET_STATE = [
@@ -130,7 +132,7 @@ RULES = record_type(
 # Where the loop is within one chunk. It can stop for Python, or for a fresh log, and go on.
 CURSOR = record_type(
     [
-        *_fields("tick row_end phase at_close all_priced bad_cell"),
+        *_fields("tick row_end phase at_close defers all_priced bad_cell"),
         *_fields("leg heeds row_crossings", "accruing"),
         # What has just fired, what comes after acting on it, and the strategy's answer.
         *_fields("trigger direction asset in_part if_band if_changed then", "observed"),

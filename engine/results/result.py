@@ -338,7 +338,8 @@ class Result(ShownAsSummary):
         DataFrame
             By symbol: the last ``price``; the ``lower`` and ``upper`` prices at which something
             fires if that asset alone moves (NaN if nothing does), with what fires; and the
-            ``distance`` to the nearer, as a share of the price.
+            ``distance`` to the nearer, as a share of the price. A band or boundary that is joined
+            to a calendar by ``&`` fires at these prices only on its dates.
         """
         return next_crossing(self._account)
 

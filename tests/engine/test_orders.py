@@ -270,3 +270,19 @@ def test_a_plan_runs_to_its_end_though_fees_come_to_exceed_its_boundary():
     strategy = cx.Strategy(lambda context: 1.0, cx.ValueBoundary(0.05) | cx.Every("day"))
     options = {"costs": cx.Costs(minimum_fee=5), "flows": cx.Flows(-310, every="day")}
     assert backtest(daily(*[100] * 6), strategy, **options).depleted
+
+
+def test_late_listings_share_the_cash_that_was_kept_for_them():
+    prices = table(A=[100, 400, 400, 400], B=[NAN, NAN, 100, 100], C=[NAN, NAN, NAN, 100])
+    strategy = cx.BuyAndHold({"A": 0.5, "B": 0.25, "C": 0.25})
+    for flows in (None, {"2024-01-03": 1e-6}):
+        result = backtest(prices, strategy, flows=flows)
+        assert result.positions.tolist() == pytest.approx([5, 2.5, 2.5])
+
+
+@pytest.mark.parametrize("amount", [0.01, -0.01])
+def test_a_flow_does_not_fill_the_orders_that_the_calendar_is_about_to_replace(amount):
+    rows = {"2024-01-01": {"B": 1}, "2024-01-02": {"A": 1}, "2024-01-03": {"B": 1}}
+    prices, options = table(A=[100] * 3, B=[100, NAN, 100]), {"costs": cx.Costs(fee=0.01)}
+    result = backtest(prices, cx.TargetWeights(rows), flows={"2024-01-03": amount}, **options)
+    assert result.final_value == pytest.approx(1000 / 1.01 + amount, abs=1e-3)

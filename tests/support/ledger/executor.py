@@ -163,19 +163,31 @@ def with_longs_scaled(books, assets, sized, factor):
     return fill
 
 
+def claims_of_others(books, assets, value):
+    """Return what the waiting orders outside a fill to weights would buy, less their sales."""
+    if not any(asset.has_weight_order for asset in assets):
+        return 0.0
+    others = [a for a in books.assets if a not in assets and a.order and not a.is_in(State.RESTS)]
+    wanted = [
+        a.order.weight * value - a.position if a.has_weight_order else a.amount for a in others
+    ]
+    return max(sum(wanted), 0.0)
+
+
 def within_the_loan(books, assets, sized, fill, withdrawn):
     """Steps 3 and 4."""
     loan_before, loan_to_keep = max(-books.cash - withdrawn, 0.0), 0.0
     if books.borrowed_share and not any(asset.has_weight_order for asset in assets):
         loan_to_keep = loan_before if withdrawn else math.inf
 
-    def is_within(loan, fill):
-        return spare_cash(books, fill, loan) >= -books.dust / 100
+    def is_within(loan, fill, share_kept=0.0):
+        kept = share_kept * claims_of_others(books, assets, value_left_by(books, fill))
+        return spare_cash(books, fill, loan) - kept >= -books.dust / 30
 
-    if is_within(loan_to_keep, fill):
+    if is_within(loan_to_keep, fill, 1.0):
         return fill
     books.seen["purchases scaled"] += 1
-    factor = largest(lambda f: is_within(loan_to_keep, with_purchases_scaled(books, sized, f)))
+    factor = largest(lambda f: is_within(loan_to_keep, with_purchases_scaled(books, sized, f), f))
     fill = with_purchases_scaled(books, sized, max(factor - HAIR, 0.0))
     if is_within(loan_before, fill):
         return fill
@@ -279,21 +291,22 @@ def rest(books, asset, amount):
 
 
 def settle(books):
-    """Once no order waits for a price, none waits for a sale, and what rests must be payable."""
-    if any(asset.is_in(State.WAITS_FOR_PRICE) for asset in books.assets):
+    """Without a sale to come, no order waits for one; and at last what rests must be payable."""
+    waiting = [asset for asset in books.assets if asset.is_in(State.WAITS_FOR_PRICE)]
+    if any(books.holding(asset) < asset.position - 1e3 * books.dust for asset in waiting):
         return
     for asset in books.assets:
         if not asset.is_in(State.WAITS_FOR_SALE):
             continue
         if not asset.has_weight_order:
             rest(books, asset, asset.amount)
-        elif books.borrowed_share:
+        elif books.borrowed_share or waiting:
             asset.order = None
         else:
             rest(books, asset, max(books.holding(asset) - asset.position, 0.0))
     purchases = sum(asset.amount for asset in books.assets if asset.amount > 0)
     money = books.cash - sum(asset.amount for asset in books.assets if asset.amount < 0)
-    if not books.borrowed_share and purchases > max(money, 0.0):
+    if not (books.borrowed_share or waiting) and purchases > max(money, 0.0):
         for asset in books.assets:
             if asset.amount > 0:
                 rest(books, asset, asset.amount * max(money, 0.0) / purchases)

@@ -162,30 +162,35 @@ class Run:
         if books.running and following.date != books.row.date and not was_unfunded:
             actions.recognise_delistings(books)
         rules.end_if_ruined(books)
-        if books.running:
-            self.fill_waiting_orders()
-            rules.end_if_ruined(books)
-        if books.running:
-            flows.make_flows(books, amount + share * books.value, underweight)
+        self.share_dividends()
+        has_weights = any(asset.has_weight_order for asset in executor.awaited_prices(books))
+        replaces_them = has_weights and self.trade_is_due and books.terms.fill != "next"
+        defers = replaces_them and not rules.is_below_margin(books)
+        if not defers:
+            self.fill_and_pay(amount, share, underweight)
             rules.end_if_ruined(books)
         if books.running and rules.is_below_margin(books):
             rules.call_margin(books)
         if books.running and not self.awaits_first_chance:
             self.let_a_rule_fire(bar) if bar else self.start()
-        if books.running and any(a.has_weight_order for a in executor.awaited_prices(books)):
-            rules.fill_and_record(books)
+        if defers:
+            self.fill_and_pay(amount, share, underweight)
 
-    def fill_waiting_orders(self):
+    def share_dividends(self):
         books = self.books
-        if books.dividends_to_share:
+        if books.running and books.dividends_to_share:
             parts = flows.toward_targets(books, books.dividends_to_share, books.value)
             for asset, part in parts.items():
                 asset.add_amount(part, "dividend")
             books.dividends_to_share = 0.0
-        awaited = executor.awaited_prices(books)
-        replaces_weights = self.trade_is_due and books.terms.fill != "next"
-        if any(not (asset.has_weight_order and replaces_weights) for asset in awaited):
+
+    def fill_and_pay(self, amount, share, underweight):
+        """Steps 7 and 8."""
+        books = self.books
+        if books.running and executor.awaited_prices(books):
             rules.fill_and_record(books)
+        if books.running and books.value > 0:
+            flows.make_flows(books, amount + share * books.value, underweight)
 
     @property
     def trade_is_due(self):
