@@ -22,19 +22,26 @@ from cosmic_ray.plugins import get_operator, operator_names
 
 ROOT = Path(__file__).parents[1]
 LIBRARIES = ("engine", "stats", "strategies", "datastore", "reports")
-WORKERS, PATIENCE = 2, 300  # seconds, after which a mutant is taken to hang
+WORKERS, PATIENCE = 2, 240  # seconds, after which a mutant is taken to hang
 
 QUICK = ["books", "money", "orders"]
-LOOP = [*QUICK, "dates", "portfolios", "bad_input", "scans", "against_ledger", "invariance"]
+LOOP = [*QUICK, "dates", "portfolios", "bad_input", "inputs", "against_ledger", "scans"]
 RESULTS = ["figures", "notes", "benchmark", "metrics"]
-FUNCTIONS = ["describe", "resuming_functions"]
-FIRST_TRIED = {
-    "results": RESULTS,
-    "scan.py": ["scans", "bad_input", "invariance"],
-    **dict.fromkeys(["describe.py", "definition.py", "reach.py", "bytecode.py"], FUNCTIONS),
-    **{f"{name}.py": [name] for name in ("counter", "cluster")},
+STATE = ["invariance", "checkpoints"]
+# The tests that concern a file or a folder. The rest of the suite could only catch more.
+TESTS = {
+    "kernel": [*LOOP, "notes", "invariance"],
+    "scan.py": ["scans", "bad_input", "invariance", *LOOP],
+    "results": [*RESULTS, "portfolios", "orders", "counter", "against_ledger"],
+    "checkpoint.py": [*STATE, "dates"],
+    "counter.py": ["counter"],
+    "cluster.py": ["cluster"],
+    **{
+        f"{name}.py": ["describe", "resuming_functions"]
+        for name in ("describe", "definition", "reach", "bytecode")
+    },
 }
-ELSEWHERE = ["tests/strategies/test_*.py", "tests/datastore/store/test_format*.py"]
+STRATEGIES = [f"tests/strategies/test_{name}.py" for name in ("targets", "function", "reversion")]
 
 
 def within_annotations(path):
@@ -75,11 +82,13 @@ def passes(folder, tests, **environment):
     data = os.environ.get("CROSSINGS_DATA", ROOT.parent / "shared" / "data")
     environment |= {"PYTHONPATH": str(folder), "CROSSINGS_DATA": str(data)}
     command = [sys.executable, "-m", "pytest", "-x", "-q", "--tb=no", *tests]
+    patience = PATIENCE / 5 if "NUMBA_DISABLE_JIT" in environment else PATIENCE
     try:
         done = subprocess.run(
-            command, cwd=folder, env=os.environ | environment, capture_output=True, timeout=PATIENCE
+            command, cwd=folder, env=os.environ | environment, capture_output=True, timeout=patience
         )
     except subprocess.TimeoutExpired:
+        print(f"The next from worker {folder.name} hung for {patience:g} s.", flush=True)
         return False
     return done.returncode == 0
 
@@ -89,12 +98,8 @@ def engine_tests(names):
 
 
 def survives(folder, path, original):
-    first = engine_tests(FIRST_TRIED.get(path.name) or FIRST_TRIED.get(path.parts[1], LOOP))
-    patterns = ["tests/engine/test_*.py", *ELSEWHERE]
-    others = [
-        str(file.relative_to(folder)) for each in patterns for file in sorted(folder.glob(each))
-    ]
-    tests = list(dict.fromkeys(first + others))
+    names = TESTS.get(path.name) or TESTS.get(path.parts[1], [*LOOP, *STATE, "notes"])
+    tests = engine_tests(dict.fromkeys(names)) + STRATEGIES
     if "kernel" not in path.parts and "@kernel" not in original:
         return passes(folder, tests)
     if not passes(folder, engine_tests(QUICK), NUMBA_DISABLE_JIT="1"):
@@ -104,7 +109,7 @@ def survives(folder, path, original):
 
 
 def try_mutant(mutant, folders):
-    path, name, occurrence, line = mutant
+    path, name, occurrence, line, number = mutant
     folder = folders.get()
     target = folder / "crossings" / path
     original, times = target.read_text(encoding="utf-8"), target.stat()
@@ -115,20 +120,25 @@ def try_mutant(mutant, folders):
     os.utime(target, ns=(times.st_atime_ns, times.st_mtime_ns))
     folders.put(folder)
     changed = mutated.splitlines()[line - 1].strip()
-    print("SURVIVED" if survived else "caught", f"{path}:{line}", name, changed, flush=True)
+    print(number, "SURVIVED" if survived else "caught", f"{path}:{line}", name, changed, flush=True)
     return survived
 
 
-def main(count=100, seed=0):
+def main(count=100, seed=0, *only):
+    """Try a sample of the mutants; or, given their numbers, only some of that sample."""
     mutants, folders = list(every_mutant()), Queue()
     with tempfile.TemporaryDirectory() as place, ThreadPoolExecutor(WORKERS) as pool:
         for worker in range(WORKERS):
             folders.put(copy_of_project(Path(place) / str(worker)))
         unchanged = folders.queue[0]
         assert passes(unchanged, engine_tests(QUICK), NUMBA_DISABLE_JIT="1"), "The tests fail."
+        everything = engine_tests({name for names in TESTS.values() for name in names})
+        assert passes(unchanged, [*everything, *STRATEGIES, "-n", "2"]), "The tests fail."
         chosen = random.Random(seed).sample(mutants, count)
+        chosen = [(*mutant, n) for n, mutant in enumerate(chosen) if n in only or not only]
         survivors = sum(pool.map(lambda mutant: try_mutant(mutant, folders), chosen))
-    print(f"The tests caught {count - survivors} of {count} mutants, out of {len(mutants):,}.")
+    tried = len(chosen)
+    print(f"The tests caught {tried - survivors} of {tried} mutants, out of {len(mutants):,}.")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,116 @@
+"""How prices are held, cut and described before they reach the loop."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from markets import daily, table
+
+import crossings as cx
+from crossings.engine.inputs.calendar import as_zone, period_starts, zone_name
+from crossings.engine.inputs.series import as_panel
+from crossings.engine.threads import map_in_threads, thread_count
+
+
+def numbered(count):
+    return table(**{f"S{number}": [1, 2] for number in range(count)})
+
+
+@pytest.mark.parametrize(("count", "ending"), [(12, "'S11'."), (13, "'S11', ....")])
+def test_an_unknown_symbol_is_shown_beside_the_first_twelve(count, ending):
+    with pytest.raises(cx.InputError) as error:
+        cx.backtest(numbered(count), cx.BuyAndHold({"other": 1}))
+    assert "has 'S0', 'S1'" in str(error.value) and str(error.value).endswith(ending)
+
+
+@pytest.mark.parametrize(("count", "more"), [(8, ""), (9, " and 1 more"), (11, " and 3 more")])
+def test_the_summary_of_prices(count, more):
+    assert dict(cx.Prices.from_frames(numbered(count)).summary().rows) == {
+        "Symbols": "S0, S1, S2, S3, S4, S5, S6, S7" + more,
+        "Span": "2024-01-01 00:00:00 to 2024-01-02 00:00:00",
+        "Rows": "2",
+        "Fields": "close",
+    }
+
+
+def test_between_cuts_by_dates_and_refuses_anything_else():
+    prices = cx.Prices.from_frames(daily(1, 2, 3, 4))
+    assert prices.between("2024-01-02", "2024-01-03").close["A"].tolist() == [2, 3]
+    for start in ("soon", 3, "2024-13-45"):
+        with pytest.raises(cx.InputError, match="Cannot cut"):
+            prices.between(start)
+
+
+@pytest.mark.parametrize(
+    ("frames", "message"),
+    [
+        ({"bid": daily(1)}, "both bid= and ask="),
+        ({}, "Give close="),
+        ({"close": daily(1), "open": daily(1, 2)}, "2024-01-02 00:00:00 has no close"),
+        ({"close": daily(1, 2), "open": daily(1)}, "closes' time index"),
+        ({"close": table(A=[1], B=[1]), "open": table(A=[1], C=[1])}, r"\['B', 'C'\]"),
+        ({"close": table(A=[1], B=[1]), "splits": table(C=[1])}, "columns differ"),
+        ({"close": table(A=[1], B=[1]).set_axis(["A", "A"], axis=1)}, "two columns called 'A'"),
+        ({"close": daily(1).astype(str) + "x"}, "not numbers"),
+        ({"close": [1.0]}, "not list"),
+    ],
+)
+def test_frames_that_do_not_fit_together(frames, message):
+    with pytest.raises(cx.InputError, match=message):
+        cx.Prices.from_frames(**frames)
+
+
+@pytest.mark.parametrize(
+    ("name", "minutes"), [("UTC", 0), ("UTC+05:30", 330), ("-03", -180), ("Asia/Tokyo", 540)]
+)
+def test_zones_by_name(name, minutes):
+    for zone in (as_zone(name), as_zone(zone_name(as_zone(name)))):
+        assert pd.Timestamp("2024-01-01", tz=zone).utcoffset() == pd.Timedelta(minutes=minutes)
+
+
+@pytest.mark.parametrize("zone", [None, "America/Los_Angeles", "Pacific/Auckland"])
+@pytest.mark.parametrize(
+    ("period", "count", "frequency"),
+    [
+        ("day", 1, "D"),
+        ("week", 1, "W-MON"),
+        ("month", 1, "MS"),
+        ("month", 3, "QS"),
+        ("year", 1, "YS"),
+    ],
+)
+def test_periods_begin_where_pandas_says(period, count, frequency, zone):
+    starts = pd.date_range("2018-01-01", "2024-01-01", freq=frequency, tz=zone, unit="ns").asi8
+    found = period_starts(period, count, starts[0], starts[-1], as_zone(zone))
+    assert found.tolist() == starts[1:].tolist()
+    inside = period_starts(period, count, starts[0] - 1, starts[-1] - 1, as_zone(zone))
+    assert inside.tolist() == starts[:-1].tolist()
+
+
+def test_hours_lie_on_a_grid():
+    hour = 3600 * 10**9
+    assert period_starts("hour", 2, 2 * hour, 8 * hour, None).tolist() == [
+        n * hour for n in (4, 6, 8)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (np.ones((2, 2, 2)), "3 dimensions"),
+        ([], "empty"),
+        (daily(1, 2, 3).iloc[[0, 2, 1]], "row 2"),
+        (table(A=[1, 1], B=[1, np.inf]), "inf for 'B' at 2024-01-02"),
+        (pd.DataFrame({"A": ["1", "x"]}), "holds 'x'"),
+        (pd.DataFrame([[1, 2]], columns=["A", "A"]), "two series called 'A'"),
+    ],
+)
+def test_data_that_is_no_panel(data, message):
+    with pytest.raises(cx.InputError, match=message):
+        as_panel(data)
+
+
+def test_threads_keep_the_order():
+    assert (thread_count(1), thread_count(3)) == (1, 3)
+    assert map_in_threads(abs, range(-5, 0), threads=2) == [5, 4, 3, 2, 1]
+    with pytest.raises(cx.InputError, match="at least 1"):
+        thread_count(0)
