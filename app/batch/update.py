@@ -185,9 +185,9 @@ class Update:
             start = baseline.of_recomputed_run(result, before, follower, trades)
         orders, follower = orders_due(result, start, splits)
         # A batch that was killed never showed its orders, so they stand until the next row.
-        return shown_again(
-            shown, orders
-        ) if result.end.value == before.end.value else orders, follower
+        if result.end.value == before.end.value:
+            orders = shown_again(shown, orders)
+        return orders, follower
 
     def _earlier_orders(self, before: Result) -> tuple[list[Order], Follower]:
         noted = self.plan.noted
