@@ -26,11 +26,11 @@ WORKERS, PATIENCE = 2, 240  # seconds, after which a mutant is taken to hang
 
 QUICK = ["books", "money", "orders"]
 LOOP = [*QUICK, "dates", "portfolios", "bad_input", "inputs", "against_ledger", "scans"]
-RESULTS = ["figures", "notes", "benchmark", "metrics"]
+RESULTS = ["proposals", "figures", "notes", "benchmark", "metrics"]
 STATE = ["invariance", "checkpoints"]
 # The tests that concern a file or a folder. The rest of the suite could only catch more.
 TESTS = {
-    "kernel": [*LOOP, "notes", "invariance"],
+    "kernel": [*LOOP, "proposals", "notes", "invariance"],
     "scan.py": ["scans", "bad_input", "invariance", *LOOP],
     "results": [*RESULTS, "portfolios", "orders", "counter", "against_ledger"],
     "checkpoint.py": [*STATE, "dates"],

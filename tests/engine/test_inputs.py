@@ -1,12 +1,18 @@
 """How prices are held, cut and described before they reach the loop."""
 
+import weakref
+from contextlib import nullcontext
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from markets import daily, table
+from markets import as_ticks, daily, table
+from streams import Stream
 
 import crossings as cx
 from crossings.engine.inputs.calendar import as_zone, period_starts, zone_name
+from crossings.engine.inputs.chunk import Chunk
 from crossings.engine.inputs.series import as_panel
 from crossings.engine.threads import map_in_threads, thread_count
 
@@ -114,3 +120,72 @@ def test_threads_keep_the_order():
     assert map_in_threads(abs, range(-5, 0), threads=2) == [5, 4, 3, 2, 1]
     with pytest.raises(cx.InputError, match="at least 1"):
         thread_count(0)
+
+
+def test_fingerprints_are_those_that_the_first_release_stored():
+    close, hold = table(A=[1, 2, 3], B=[4, np.nan, 6]), cx.BuyAndHold({"A": 0.5, "B": 0.5})
+    assert cx.backtest(close, hold).fingerprint == "3-f6c5dac92c8bab7d"
+    bars = cx.Prices.from_frames(close, open=close + 1, dividends=close / 100)
+    assert cx.backtest(bars, hold, fill="next").fingerprint == "3-30c222e8c59aadf9"
+    ticks = as_ticks(table(A=[1, np.nan, 3], B=[np.nan, 2, np.nan]))
+    assert cx.backtest(ticks, hold).fingerprint == "3-1701d0dcbf038846"
+
+
+DAYS = [f"2024-01-0{day}" for day in range(1, 7)]
+
+
+@pytest.mark.parametrize(
+    ("times", "chunk_rows", "message"),
+    [
+        ([*DAYS[:4], None, DAYS[5]], None, "a row after 2024-01-04 00:00:00 has no time"),
+        ([None, *DAYS[1:]], None, "a row at the start of a chunk has no time"),
+        ([*DAYS[:3], DAYS[4], DAYS[3], DAYS[5]], None, "01-04 00:00:00 comes after 2024-01-05"),
+        ([*DAYS[:3], DAYS[4], DAYS[3], DAYS[5]], 2, "01-04 00:00:00 comes after 2024-01-05"),
+        (["1600-01-01", *DAYS[1:]], None, "times from 1600-01-01.* to 2024-01-06.* go beyond"),
+        ([*DAYS[:5], "2300-01-01"], None, "times from 2024-01-01.* to 2300-01-01.* go beyond"),
+    ],
+)
+def test_a_bad_time_is_placed(times, chunk_rows, message):
+    prices = pd.Series(1.0, pd.to_datetime(times))
+    with pytest.raises(cx.InputError, match=message):
+        cx.backtest(prices, cx.BuyAndHold(), chunk_rows=chunk_rows)
+
+
+@pytest.mark.parametrize("price", [0, -1])
+def test_only_a_zero_gets_the_advice_on_gaps(price):
+    with pytest.raises(cx.InputError, match="the price of 'A' at 2024-01-02") as error:
+        cx.backtest(daily(1, price), cx.BuyAndHold())
+    assert str(error.value).count("missing=0") == (price == 0)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "is_bad"), [("open", 0, True), ("splits", 0, False), ("splits", -2, True)]
+)
+def test_zero_is_no_price_but_stands_for_no_split(field, value, is_bad):
+    prices = cx.Prices.from_frames(daily(1, 1, 1), **{field: daily(1, value, 1)})
+    with pytest.raises(cx.InputError, match="2024-01-02") if is_bad else nullcontext():
+        assert cx.backtest(prices, cx.BuyAndHold(), fill="next").final_value == 100_000
+
+
+@pytest.mark.parametrize("chunk_rows", [None, 1, 100, 700])
+def test_ticks_with_one_time_form_the_same_rows_however_they_are_cut(chunk_rows):
+    codes = np.r_[np.zeros(600), np.ones(600), 0].astype(np.int32)
+    times = np.array([0] * 1200 + [1], "M8[s]")
+    prices = cx.Prices(Chunk(times, np.r_[1:601, 1:601, 7.0], codes=codes), ("A", "B"))
+    hold = cx.BuyAndHold({"A": 0.5, "B": 0.5})
+    result = cx.backtest(prices, hold, capital=1, record="row", chunk_rows=chunk_rows)
+    assert result.equity.tolist() == [*range(1, 601), 303.5]
+
+
+def test_a_stream_is_let_go_of_as_it_is_read():
+    class Watched(Stream):
+        def chunks(self, symbols=None, fields=()):
+            for chunk in super().chunks(symbols, fields):
+                chunk = replace(chunk, close=chunk.close.copy())
+                alive.append(weakref.ref(chunk.close))
+                yield chunk
+
+    alive = []
+    result = cx.backtest(Watched(daily(*range(1, 200))), cx.BuyAndHold())
+    assert len(alive) == 6 and not any(close() is not None for close in alive)
+    assert result.fingerprint.startswith("199-")

@@ -161,3 +161,17 @@ def test_the_first_spell_begins_with_the_first_deposit():
     mix = cx.ConstantMix(1, cx.ValueBoundary(0.1))
     result = cx.backtest(daily(9, 9, 100, 120), mix, capital=0, flows={"2024-01-03": 500})
     assert result.crossings[["rows", "elapsed"]].to_numpy().tolist() == [[1, pd.Timedelta(days=1)]]
+
+
+def test_the_fee_on_a_withdrawal_never_sells_a_position_short():
+    options = {"holdings": cx.Holdings({"C": 1}, cash=50), "costs": cx.Costs(fee=0.01)}
+    flows = cx.Flows(-199, every="day", invest="underweight")
+    result = cx.backtest(FLAT[:2], cx.BuyAndHold({"A": 0.0}), flows=flows, **options)
+    assert (result.positions["C"], result.final_value) == pytest.approx((0, 49))
+
+
+@pytest.mark.parametrize("amount", [0.5, 50])
+def test_a_withdrawal_does_not_enlarge_a_loan_beyond_the_weights(amount):
+    options = {"flows": {"2024-01-02": -amount}, "minimum_trade": 200, "capital": 1000}
+    result = cx.backtest(daily(100, 100), cx.BuyAndHold(2), **options)
+    assert result.cash.iloc[-1] == pytest.approx(-800 - amount)
