@@ -40,6 +40,10 @@ class Baseline:
     least_correction: float | None = None
 
 
+def _units(result: Result) -> dict[str, float]:
+    return dict(zip(result.symbols, AccountView(result).assets["units"].tolist(), strict=True))
+
+
 def of_new_run(result: Result, holdings: Holdings | None, splits: Splits) -> Baseline:
     """Start from the holdings; or without any, from where the run stood before its last date."""
     account = AccountView(result)
@@ -51,7 +55,7 @@ def of_new_run(result: Result, holdings: Holdings | None, splits: Splits) -> Bas
     if account.rules["fill"] == FILL_NEXT:  # the first rebalance was an order of the night before
         by_rule = (trades["reason"] >= BOUNDARY) & (trades["reason"] <= TIMER)
         trades = trades[~(by_rule & np.isin(trades["row"], trades["row"][by_rule][:1]))]
-    units = result.positions.to_dict()
+    units = _units(result)
     for trade in trades:
         symbol = result.symbols[trade["asset"]]
         units[symbol] -= float(trade["units"] * splits.ratio(symbol, trade["time"]))
@@ -71,7 +75,7 @@ def of_resumed_run(
     is_new = trades["time"] > before.end.value
     return Baseline(
         time=before.end.value,
-        units=before.positions.to_dict(),
+        units=_units(before),
         trades=trades[is_new] if trades_kept is None else trades[trades_kept:],
         follower=follower,
         before=before,

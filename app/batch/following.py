@@ -61,7 +61,7 @@ class Splits:
 
     def ratio(self, symbol: str, after: Any, until: int = NEVER) -> Any:
         """Return how many shares one has become since the time `after`, or since each of them."""
-        ratio = np.ones(np.shape(after))
+        ratio: Any = 1.0
         for time, split in self._by_symbol.get(symbol, ()):
             ratio = ratio * np.where((after < time) & (time <= until), split, 1.0)
         return ratio

@@ -25,7 +25,11 @@ MOST_CARRIED = 0.005
 
 def orders_due(result: Result, baseline: Baseline, splits: Splits) -> tuple[list[Order], Follower]:
     """Return the orders that follow from tonight's run, and the account once it has filled them."""
-    waiting = AccountView(result).orders_waiting().to_dict("index")
+    account = AccountView(result)
+    waiting = account.orders_waiting().to_dict("index") if account.books["waiting"] else {}
+    is_followed_exactly = baseline.follower == Follower() and baseline.least_correction is None
+    if is_followed_exactly and not (waiting or len(baseline.trades)):  # as on most nights
+        return [], Follower()
     orders, excess, announced = [], {}, set()
     for symbol in dict.fromkeys([*result.symbols, *baseline.units]):
         position = _Position(symbol, result, baseline, splits)
