@@ -1,7 +1,7 @@
 """Do the tests notice a fault planted in the engine? `python benchmarks/mutants.py [COUNT] [SEED]`.
 
 cosmic-ray lists every mutant of `engine/`, and a seeded sample of them is tried, each in a copy of
-the project. Mutants of type annotations are left out, since they would fail on import. A mutant of
+the project. Mutants of annotations and of a lone `*` are left out, as they fail on import. One of
 a kernel first meets the quick tests with compilation off, and is compiled only if it survives them.
 """
 
@@ -60,11 +60,12 @@ def every_mutant():
     names = [name for name in sorted(operator_names()) if not get_operator(name).arguments()]
     for path in sorted((ROOT / "engine").rglob("*.py")):
         nodes, is_annotation = list(ast_nodes(get_ast_from_path(path))), within_annotations(path)
+        lines = path.read_text(encoding="utf-8").splitlines()
         for name in names:
             operator = get_operator(name)()
             places = [start for node in nodes for start, _ in operator.mutation_positions(node)]
             for occurrence, place in enumerate(places):
-                if not is_annotation(place):
+                if not is_annotation(place) and lines[place[0] - 1].strip() != "*,":
                     yield path.relative_to(ROOT), name, occurrence, place[0]
 
 

@@ -75,3 +75,10 @@ def test_a_move_that_equals_the_boundary_but_for_rounding_reaches_it():
 def test_bad_input(data, options, message):
     with pytest.raises(cx.InputError, match=message):
         count_crossings(data, **options)
+
+
+@pytest.mark.parametrize("steps", [1, 2, 3, 15, 16, 17])
+def test_crossings_that_just_fill_the_room_for_them(steps):
+    record = count_crossings(np.array([0.0, steps + 0.5]), 1.0, restart="boundary")
+    assert record["level_after"].tolist() == list(range(1, steps + 1))
+    assert cx.stats.open_spells(record)["observed"].tolist() == [steps + 0.5]
