@@ -16,7 +16,7 @@ AS_SET = 3.0  # leaves the positions as they are
 @inlined
 def aim_at(books: Record, rules: Record, asset: Record, weight: float, smallest: float) -> None:
     """Have the solver take an asset to `weight`, unless the trade is below `smallest`."""
-    asset.fixed, asset.aim, asset.rounds_position = 0.0, weight / asset.price, 1
+    asset.fixed, asset.aim, asset.rounds_position = 0.0, weight, 1
     asset.one_way = 0.0
     if weight == 0:
         asset.sized = asset.units != 0
@@ -50,7 +50,7 @@ def _aim_amount(books: Record, rules: Record, asset: Record, shares_costs: bool)
     asset.rounds_position, asset.one_way = 0, amount
     if asset.sized and not closes:
         if shares_costs:
-            asset.aim = (position + amount) / books.value / asset.price
+            asset.aim = (position + amount) / books.value
         else:
             fixed = asset.units + _units_for(rules, asset, amount)
             asset.fixed = fixed if fixed * position >= 0 else 0.0
@@ -65,10 +65,11 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
         for index in range(len(assets)):
             asset = assets[index]
             if asset.sized:
-                units = asset.fixed + asset.aim * after - asset.units
+                per_money = 1 / asset.price
+                units = (asset.aim * after - held(asset)) * per_money + asset.fixed
                 cost, per_unit = total_cost(rules, asset, units)
                 costs += cost
-                slope += per_unit * asset.aim
+                slope += per_unit * asset.aim * per_money
         step = (books.value - costs - after) / (1 + slope)
         after += step
         if abs(step) <= 1e-15 * abs(after) or after <= 0:
@@ -93,7 +94,7 @@ def _wanted(asset: Record, after: float) -> float:
     """Return the units that the asset wants, given the value `after` costs."""
     if not asset.sized:
         return asset.units
-    wanted = asset.fixed + asset.aim * after
+    wanted = asset.fixed + asset.aim * after / asset.price
     # Its share of the costs must not turn a purchase into a sale.
     return asset.units if (wanted - asset.units) * asset.one_way < 0 else wanted
 

@@ -112,8 +112,8 @@ ASSET_STATE = [
     # The span for which an order waited for the asset's first price.
     *_fields("awaited_since awaited_until"),
 ]
-# A fill takes the assets that are `filling`. Each that is `sized` wants `fixed + aim * value`
-# units, but trades only with the sign of `one_way`. Rounded, that is its `planned` position,
+# A fill takes the assets that are `filling`. Each that is `sized` wants `fixed` units and `aim` of
+# the value, but trades only with the sign of `one_way`. Rounded, that is its `planned` position,
 # and `position` is what the cash allows.
 _FILL = _fields("filling sized rounds_position", "fixed aim one_way wanted planned position cost")
 ASSET = record_type(ASSET_STATE + _FILL + _fields(floats="close path_from path_to"), align=True)
