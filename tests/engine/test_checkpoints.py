@@ -3,6 +3,7 @@
 from importlib.metadata import version
 
 import numpy as np
+import pandas as pd
 import pytest
 from markets import daily, table
 
@@ -62,3 +63,12 @@ def test_a_new_run_records_its_making_and_a_later_format_is_refused():
     assert (result.release, result.accounting_rules, result.notes) == (version("crossings"), 2, ())
     with pytest.raises(cx.InputError, match="format 3, but this release reads up to 2"):
         restored_account(result.checkpoint | {"version": 3}, 1.0)
+
+
+def test_a_pending_short_sale_waits_for_a_later_price_of_its_own():
+    minutes = pd.date_range("2024-01-02 10:00", periods=3, freq="min")
+    prices = table(A=[100, 100, 100], B=[100, NAN, 125]).set_axis(minutes)
+    strategy = cx.TargetWeights({minutes[0]: {"A": 0.5, "B": -0.5}})
+    old = as_version_1(cx.backtest(prices[:1], strategy, fill="next"))
+    resumed = cx.backtest(prices[1:], strategy, fill="next", resume=old)
+    assert resumed.positions.tolist() == pytest.approx([500, -400])
