@@ -12,17 +12,20 @@ from .rules.costs import Costs
 from .rules.flows import Flows
 from .rules.holdings import Holdings
 from .rules.policy import Context
+from .rules.stops import Distance, Position
 from .rules.triggers import Every, On, ValueBoundary, WeightBand
 
 __all__ = [
     "Context",
     "Costs",
     "CrossingsWarning",
+    "Distance",
     "Every",
     "Flows",
     "Holdings",
     "InputError",
     "On",
+    "Position",
     "Prices",
     "Result",
     "StrategyError",

@@ -11,7 +11,7 @@ from .kernel import state
 from .kernel.logs import copied
 from .kernel.state import ASSET_STATE, BOOKS_STATE, NEVER, RULES
 
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
 # Raise this when the same inputs can give other records than before, and say what changed.
 # Batches recompute runs that were made under a lower number.
 ACCOUNTING_RULES = 2
@@ -39,6 +39,12 @@ def made_by(checkpoint: dict[str, Any]) -> tuple[str, int]:
 def changes_since(rules: int) -> str:
     """Say what has changed in the accounting since a version of its rules."""
     return "; ".join(change for version, change in _WHAT_CHANGED.items() if version > rules)
+
+
+def entries_since(checkpoint: dict[str, Any]) -> list[int]:
+    """Count, for each array of the log, the entries that finishing the last row added."""
+    counts = checkpoint["unfinished"]["entries_since"]
+    return [*counts, *[0] * (len(state.Log._fields) - len(counts))]
 
 
 def saved_account(account: Account) -> dict[str, Any]:
@@ -76,6 +82,8 @@ def restored_account(saved: dict[str, Any], capital: float) -> Account:
         for name, values in saved[part].items():
             if name in records.dtype.fields:
                 records[name] = np.array(values, records.dtype[name])
+    if saved["version"] < 3:
+        account.rules["chooser"], account.rules["max_gross"] = saved["rules"]["asks_python"], np.inf
     if saved["version"] == 1:
         account.books["capital"] = capital
         _upgrade_from_1(account, saved)
@@ -90,8 +98,8 @@ def _upgrade_from_1(account: Account, saved: dict[str, Any]) -> None:
     rules["band_kept"] = saved["rules"]["band_to_edge"]
     assets["asked"] = assets["target"]
     assets["priced_time"] = np.where(assets["priced_row"] == books["row"], books["time"], -NEVER)
-    books["started"], books["known_until"] = 1, books["time"]
-    books["has_targets"] = not rules["asks_python"] or assets["target"].any()
+    books["started"] = 1
+    books["has_targets"] = rules["chooser"] == state.FIXED_WEIGHTS or assets["target"].any()
     books["has_held"] = assets["units"].any() or books["turnover"] > 0
     books["target_net"] = net = assets["target"].sum()
     books["loan_weight"] = net - 1 if net > 1 + state.DUST else 0.0

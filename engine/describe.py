@@ -69,6 +69,8 @@ def _definition(value: Any, until: pd.Timestamp | None) -> dict[str, str]:
 
 def _describe_dataclass(value: Any, until: pd.Timestamp | None) -> dict[str, Any]:
     described = {"type": type(value).__name__}
+    if hasattr(value, "described"):  # it knows better than its fields what matters
+        return described | value.described(until)
     for declared in fields(value):
         item = describe(getattr(value, declared.name), until)
         # Descriptions are compared, not values: `==` on a table gives no single answer.

@@ -6,12 +6,16 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from operator import itemgetter
+from types import FunctionType, SimpleNamespace
 from typing import Any, TypeVar, cast, overload
 
 import numba
 import numpy as np
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
+
+from .linking import WholeProgram, declare_part
+from .references import reference_to
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -35,6 +39,32 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return compile_lazily if function is None else compile_lazily(function)
 
 
+def entry_point(function: Function) -> Function:
+    """Compile a kernel that calls parts. None of them allocates, so none counts references."""
+    options = {"_nrt": False, "no_cfunc_wrapper": True, "no_rewrites": True}
+    return kernel(pipeline_class=WholeProgram, **options)(function)
+
+
+def part(function: Function, always_inline: bool = False) -> Function:
+    """Let entry points and other parts call a function. No two of its arguments may overlap."""
+    declare_part(function, always_inline)
+    _source_files[function] = _files_behind(function)
+    return function
+
+
+def inlined(function: Function) -> Function:
+    """Declare a part that is so small, or so hot, that it always becomes part of its caller."""
+    return part(function, always_inline=True)
+
+
+def _copied_fields(fields: Any) -> Any:
+    return SimpleNamespace(**dict(zip(fields.__match_args__, fields, strict=True)))
+
+
+# An entry point passes its named tuples on like this. Their fields can then also be replaced.
+by_reference: Any = _copied_fields if _IS_INTERPRETED else reference_to
+
+
 def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype:
     """Return a structured type whose fields a kernel reads as attributes, compiled or not."""
     compiled = np.dtype(fields, align=align)
@@ -50,12 +80,13 @@ class _InterpretedRecord(np.void):  # type: ignore[misc]
     """Stands in for numba's records under NUMBA_DISABLE_JIT, for debuggers and mutation tests."""
 
 
+def _files_behind(plain: Any) -> frozenset[str]:
+    known = [v for v in plain.__globals__.values() if isinstance(v, Dispatcher | FunctionType)]
+    return frozenset([plain.__code__.co_filename]).union(*(_source_files.get(v, ()) for v in known))
+
+
 def _cache_on_disk(compiled: Any, plain: Any) -> None:
-    imported = [value for value in plain.__globals__.values() if isinstance(value, Dispatcher)]
-    files = frozenset([plain.__code__.co_filename]).union(
-        *(_source_files.get(other, ()) for other in imported)
-    )
-    _source_files[compiled] = files
+    files = _source_files[compiled] = _files_behind(plain)
     # With no writable folder at all numba refuses to cache; compiling each time still works.
     with suppress(RuntimeError, OSError):
         compiled.enable_caching()

@@ -15,14 +15,16 @@ from .inputs.chunk import PriceSource
 from .inputs.feed import Prepared, fields_for, whole_rows
 from .inputs.fingerprint import Fingerprint
 from .inputs.prices import Prices
-from .kernel.logs import join_logs
 from .kernel.state import Log
+from .logbook import Logbook, Page
 from .results.result import Result, result_parts
 from .rules.flows import Flows
-from .rules.policy import Policy
+from .rules.policy import Policy, reading_for
 from .rules.settings import Settings
 from .simulation import Simulation, settled_log
-from .start import AT_ONCE, symbols_for, trading_begins
+from .start import AT_ONCE, start_at, symbols_for, trading_begins
+
+_MANY_PRICES = 1 << 18  # from here on, equity is worked out only if someone asks
 
 
 def run(
@@ -35,25 +37,29 @@ def run(
 ) -> Result:
     """Backtest `policy` on `source`, from the start or from where `resume` ended."""
     symbols, zone = symbols_for(policy, source, settings), settings.zone_for(source.zone)
-    logs, fingerprint, checkpoint, begins = [], Fingerprint(), None, AT_ONCE
+    logs: list[Log | Page] = []
+    fingerprint, checkpoint, begins = Fingerprint(), None, AT_ONCE
     if resume is None:
         begins = trading_begins(source, [policy], settings)
     else:
         _check_same_run(resume, policy, settings, symbols, zone)
         checkpoint, fingerprint = resume.checkpoint, Fingerprint.parse(resume.fingerprint)
         logs = [settled_log(result_parts(resume)["log"], checkpoint)]
-    simulation = Simulation(policy, settings, symbols, zone, begins=begins, checkpoint=checkpoint)
+    start, reading = start_at(begins, source), reading_for(policy, settings.fill)
+    simulation = Simulation(policy, settings, symbols, zone, start=start, checkpoint=checkpoint)
     unhashed = []
-    for prepared in prepared_chunks(source, symbols, zone, settings.fill, chunk_rows):
+    for prepared in prepared_chunks(source, symbols, zone, reading, chunk_rows):
         if resume is not None and prepared.first_time <= resume.end.value:
             raise InputError(
                 f"{source.label}: resume= ended at {resume.end}, but the prices begin at "
                 f"{timestamp(prepared.first_time, zone)}. Give only later rows."
             )
-        logs.append(simulation.step(prepared))
         if isinstance(source, Prices):  # still there later, so hashed only if someone asks
+            is_large = prepared.chunk.close.size >= _MANY_PRICES
+            logs += simulation.draft_step(prepared) if is_large else [simulation.step(prepared)]
             unhashed.append(prepared)
         else:
+            logs.append(simulation.step(prepared))
             fingerprint = fingerprint.including(prepared)
 
     # Holding on to the source makes pandas copy before a later edit can reach these arrays.
@@ -65,7 +71,7 @@ def run(
 
 def finished(
     simulation: Simulation,
-    logs: Sequence[Log],
+    logs: Sequence[Log | Page],
     source: PriceSource,
     fingerprint: Callable[[], str],
     notes: tuple[str, ...] | None = None,
@@ -81,10 +87,15 @@ def finished(
     end = timestamp(account.books[0]["time"], zone)
     result = Result(
         account,
-        join_logs(logs),
+        Logbook(logs, source),
         zone=zone,
         memory=simulation.memory,
-        input_notes=(*notes, *unused_inputs(settings, end), *_older_rules(simulation)),
+        input_notes=(
+            *notes,
+            *policy.notes(),
+            *unused_inputs(settings, end),
+            *_older_rules(simulation),
+        ),
         rates=simulation.planner.rates,
         settings=partial(describe_run, policy, settings, end),
         checkpoint=simulation.checkpoint,
@@ -125,6 +136,8 @@ def _check_same_run(
 ) -> None:
     now = describe_run(policy, settings, earlier.end)
     changed, unknown = compare_for_resuming(earlier.settings, now)
+    unchecked = [f"strategy.{name}" for name in policy.unchecked_on_resuming(earlier.end)]
+    changed = [place for place in changed if place not in unchecked]
     changed += ["the symbols"] * (symbols != earlier.symbols)
     changed += ["the time zone"] * (zone_name(zone) != zone_name(earlier.zone))
     if changed:

@@ -7,55 +7,103 @@ import pandas as pd
 
 from .errors import InputError
 from .inputs.calendar import dated_amounts, day_starts, local_days, on_clock, timestamp
-from .kernel.state import DUE, LABEL, NEVER, PAYMENT, Record, Schedule
+from .inputs.ticks import read_only
+from .instructions import Instructions
+from .kernel.state import DUE, NEVER, PAYMENT, Record, Schedule
 from .rules.flows import payments_between
-from .rules.labels import Labels
 from .rules.settings import Settings
-from .rules.triggers import Every, Trigger
+from .rules.table import NO_NUMBERS, NO_SIGNALS, Table
+from .rules.triggers import Every
 
-_NO_DUES, _NO_LABELS, _NO_PAYMENTS = np.empty(0, DUE), np.empty(0, LABEL), np.empty(0, PAYMENT)
+_NO_DUES, _NO_PAYMENTS = np.empty(0, DUE), np.empty(0, PAYMENT)
+_NO_TIMES = read_only(np.empty(0, np.int64))
 NOTHING_DUE = Schedule(
-    _NO_DUES, _NO_DUES, _NO_LABELS, dated_amounts([-NEVER], 0.0), _NO_PAYMENTS, False, 0
+    dues=_NO_DUES,
+    ends=_NO_DUES,
+    rates=dated_amounts([-NEVER], 0.0),
+    flows=_NO_PAYMENTS,
+    has_opens=False,
+    expected_time=0,
+    expected_date=0,
+    label_starts=_NO_TIMES,
+    label_ends=_NO_TIMES,
+    label_unit=1,
+    label_count=0,
+    labels_repeat=False,
+    columns=0,
+    signals=read_only(NO_SIGNALS),
+    numbers=read_only(NO_NUMBERS),
 )
 
 
 class Planner:
     """Makes one portfolio's schedule for each chunk."""
 
-    def __init__(self, trigger: Trigger, settings: Settings, zone: tzinfo | None) -> None:
-        self._calendar, self._flows, self._zone = trigger.calendar(), settings.flows, zone
-        labels, rate = trigger.find(Labels), settings.costs.rate
-        self._labels = _NO_LABELS if labels is None else labels.on_clock(zone)[0]
+    def __init__(self, instructions: Instructions, settings: Settings, zone: tzinfo | None) -> None:
+        self._calendar, self._flows = instructions.trigger.calendar(), settings.flows
+        self._zone, rate = zone, settings.costs.rate
         if isinstance(rate, pd.Series):
             self.rates = dated_amounts(on_clock(rate.index, zone), rate.to_numpy())
         else:
             self.rates = dated_amounts([-NEVER], rate)
+        self._lasting = _with_table(
+            NOTHING_DUE._replace(rates=self.rates), instructions.table, zone
+        )
 
-    def first(self, books: Record, first_time: int, until: int, has_opens: bool) -> Schedule:
-        """Return the schedule from the first row on. A table's earlier rows are simply known."""
+    def labels_ended(self, time: int) -> int:
+        """Count the table's labels that have ended by `time`."""
+        ends, unit = self._lasting.label_ends, self._lasting.label_unit
+        return int(ends.searchsorted(time // unit, "right"))
+
+    def end_of_labels(self, count: int) -> int:
+        """Return the time by which so many of the table's labels have ended."""
+        ends = self._lasting.label_ends[:count]
+        return int(ends[-1]) * self._lasting.label_unit if len(ends) else -NEVER
+
+    def labels_before(self, first_time: int) -> int:
+        """Count the labels that are history to a run from `first_time`.
+
+        Weights from earlier on its first date call for a trade, but a signal from then has passed.
+        """
+        if not len(self._lasting.label_ends):
+            return 0
+        is_signals = len(self._lasting.signals) > 0
+        return self.labels_ended(first_time - 1 if is_signals else self._eve_of(first_time))
+
+    def labels_begun(self, time: int) -> int:
+        """Count the labels that have begun by `time`, all of which the first release had taken."""
+        begun = np.flatnonzero(self._lasting.label_starts <= time // self._lasting.label_unit)
+        return int(begun.max(initial=-1)) + 1
+
+    def _start_of_date(self, time: int) -> int:
+        return int(day_starts(local_days(np.array([time]), self._zone), self._zone)[0])
+
+    def _eve_of(self, time: int) -> int:
+        return self._start_of_date(time) - 1
+
+    def first(self, first_time: int, until: int, has_opens: bool) -> Schedule:
+        """Return the schedule from the first row on."""
         if self.rates["time"][0] > first_time:
             raise InputError(
                 f"The rate series starts on {timestamp(self.rates['time'][0], self._zone)}, after "
                 f"the first price on {timestamp(first_time, self._zone)}. Extend it back, or start "
                 "the prices later."
             )
-        eve = first_time
-        if self._calendar or len(self._labels):
-            eve = int(day_starts(local_days(np.array([first_time]), self._zone), self._zone)[0]) - 1
-            books["known_until"] = eve
-        return self._between(books, first_time, until, has_opens, eve)
+        eve = self._eve_of(first_time) if self._calendar else first_time
+        return self._between(first_time, until, has_opens, eve, None)
 
     def later(self, books: Record, until: int, has_opens: bool) -> Schedule:
         """Return the schedule from the books' last row up to `until`."""
-        return self._between(books, int(books["time"]), until, has_opens, None)
+        return self._between(int(books["time"]), until, has_opens, None, int(books["first_time"]))
 
-    def count_labels_begun(self, books: Record) -> None:
-        """Take as known every label that has begun, as the first release did."""
-        begun = self._labels["time"][self._labels["since"] <= books["time"]]
-        books["known_until"] = begun.max(initial=books["time"])
+    def last(self, books: Record, next_time: int, has_opens: bool) -> Schedule:
+        """Return the schedule for finishing the books' last row, given the time of the next."""
+        date = self._start_of_date(next_time) if has_opens else 0
+        schedule = self.later(books, next_time, has_opens)
+        return schedule._replace(expected_time=next_time, expected_date=date)
 
     def _between(
-        self, books: Record, after: int, until: int, has_opens: bool, eve: int | None
+        self, after: int, until: int, has_opens: bool, eve: int | None, began: int | None
     ) -> Schedule:
         """`eve` is the moment before the first date, if the row at `after` is the first."""
         dues, ends = [], []
@@ -65,16 +113,27 @@ class Planner:
             else:
                 since = after if eve is None or isinstance(rule, Every) else eve
                 dues.append((rule.due_times(since, until, self._zone), bits))
-        labels, payments = self._labels, _NO_PAYMENTS
-        if len(labels):
-            first, beyond = labels["time"].searchsorted([books["known_until"], until], "right")
-            labels = labels[first:beyond]
+        payments = _NO_PAYMENTS
         if self._flows:
-            began = None if eve is not None else int(books["first_time"])
             payments = payments_between(self._flows, after, until, self._zone, began)
-        return Schedule(
-            _merged(dues), _merged(ends), labels, self.rates, payments, has_opens, until
+        return self._lasting._replace(
+            dues=_merged(dues), ends=_merged(ends), flows=payments, has_opens=has_opens
         )
+
+
+def _with_table(schedule: Schedule, table: Table | None, zone: tzinfo | None) -> Schedule:
+    if table is None:
+        return schedule
+    signals, numbers = read_only(table.signals), read_only(table.numbers)
+    schedule = schedule._replace(
+        label_count=table.rows, columns=table.columns, signals=signals, numbers=numbers
+    )
+    if table.labels is None:
+        return schedule
+    starts, ends, unit, repeats, _ = table.labels.on_clock(zone)
+    return schedule._replace(
+        label_starts=starts, label_ends=ends, label_unit=unit, labels_repeat=repeats
+    )
 
 
 def _merged(calendars: list[tuple[np.ndarray, int]]) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,12 +10,29 @@ from .errors import InputError
 from .inputs.calendar import local_days, span_of
 from .inputs.chunk import PriceSource
 from .inputs.feed import Prepared, whole_rows
+from .inputs.prices import Prices
 from .kernel.state import NEVER
 from .rules.policy import Policy, WarmUp
 from .rules.settings import READY, Settings
 
 AT_ONCE = -NEVER
 _ROWS_AT_A_TIME = 1 << 16  # the answer is usually near the beginning
+
+
+class Start(NamedTuple):
+    """When trading begins; and of prices in memory that were cut, how many rows there were."""
+
+    time: int = AT_ONCE
+    rows_cut: int = 0  # from the beginning
+    rows_given: int = -1
+
+
+AT_THE_START = Start()
+
+
+def start_at(time: int, source: PriceSource) -> Start:
+    """Return the start of a run on `source` that trades from `time` on."""
+    return Start(time, *source.cut_from) if isinstance(source, Prices) else Start(time)
 
 
 def symbols_for(

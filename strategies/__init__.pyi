@@ -12,6 +12,7 @@ from .function import Strategy
 from .kelly import RollingKelly
 from .research import Overfitting, WalkForward, backtest_overfitting, deflated_sharpe, grid
 from .reversion import MeanReversion
+from .signals import Signals
 from .targets import TargetWeights
 from .volatility import InverseVolatility, VolatilityTarget
 
@@ -25,6 +26,7 @@ __all__ = [
     "Overfitting",
     "PortfolioChoice",
     "RollingKelly",
+    "Signals",
     "Strategy",
     "TargetWeights",
     "VolatilityTarget",

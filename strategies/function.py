@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from datetime import tzinfo
 
+from ..engine.describe import added_field
 from ..engine.errors import InputError, require_count
 from ..engine.rules.policy import Context, Decision, Policy, WarmUp, Weights
 from ..engine.rules.triggers import Trigger, as_trigger
@@ -28,6 +29,9 @@ class Strategy(Policy):
         Keep one row per date in ``context.history`` rather than every tick or bar.
     warmup : int
         Stay in cash until ``context.history`` has so many rows, then make the first call.
+    stops : bool
+        Let the function give a `Position`, with stops or a limit, in place of any weight. The
+        highs and lows of the prices are then read.
     """
 
     weights: Callable[[Context], Weights]
@@ -37,6 +41,7 @@ class Strategy(Policy):
     lookback: int | None = None
     daily: bool = False
     warmup: int = 0
+    stops: bool = added_field(False)
 
     def __post_init__(self) -> None:
         if not callable(self.weights):
@@ -46,6 +51,7 @@ class Strategy(Policy):
             )
         object.__setattr__(self, "symbols", checked_symbols(self.symbols))
         require_flag("daily", self.daily)
+        require_flag("stops", self.stops)
         require_count("warmup", self.warmup, 0)
         if self.lookback is not None:
             require_count("lookback", self.lookback, max(self.warmup, 1))
@@ -59,6 +65,10 @@ class Strategy(Policy):
         """Return the symbols to read."""
         return None if self.symbols is None else tuple(self.symbols)
 
+    def has_stops(self) -> bool:
+        """Tell whether answers may have stops."""
+        return self.stops
+
     def history_needed(self) -> tuple[int | None, bool]:
         """Return the length and the frequency of the history."""
         return self.lookback, self.daily
@@ -69,4 +79,5 @@ class Strategy(Policy):
 
     def decide(self, context: Context) -> Weights | Decision:
         """Call the function, once there is enough history."""
-        return wait_for_history(context, self.warmup, self.daily) or self.weights(context)
+        waiting = self.warmup and wait_for_history(context, self.warmup, self.daily)
+        return waiting or self.weights(context)

@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from datetime import tzinfo
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError, require_count, require_number
 from ..engine.inputs.calendar import as_dated, on_clock, timestamp
-from ..engine.rules.policy import Context
+from ..engine.rules.policy import Context, moment_of
 from ..engine.rules.triggers import Trigger
 from .window import YEAR, RollingPolicy, Window, checked_symbols, require_flag
 
@@ -76,14 +79,21 @@ class RollingKelly(RollingPolicy):
     def _mean_rate(self, window: Window, context: Context) -> float:
         if not isinstance(self.rate, pd.Series):
             return self.rate
-        zone = context.time.tz
-        in_force = np.searchsorted(on_clock(self.rate.index, zone), window.times[:-1], "right") - 1
+        zone = moment_of(context).zone
+        times, rates = _on_clock(self, zone)
+        in_force = times.searchsorted(window.times[:-1], "right") - 1
         if in_force[0] < 0:
             raise InputError(
                 f"rate starts on {self.rate.index[0]}, after the window does on "
                 f"{timestamp(window.times[0], zone)}. Extend it back."
             )
-        return float(self.rate.to_numpy()[in_force] @ np.diff(window.times)) / YEAR / window.years
+        return float(rates[in_force] @ np.diff(window.times)) / YEAR / window.years
+
+
+@lru_cache(maxsize=16)
+def _on_clock(strategy: Any, zone: tzinfo | None) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and the values of a strategy's dated rate."""
+    return on_clock(strategy.rate.index, zone), strategy.rate.to_numpy()
 
 
 def _checked_rate(rate: object) -> float | pd.Series:

@@ -7,7 +7,6 @@ from datetime import tzinfo
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..engine.account import MOST_DATES_UNPRICED
 from ..engine.errors import InputError, require_count, require_number
@@ -19,6 +18,7 @@ from ..engine.rules.policy import (
     Watch,
     calendar_time,
     dates_unpriced,
+    moment_of,
     past,
     watched_prices,
 )
@@ -161,7 +161,11 @@ class MeanReversion(Policy):
         return Decision({} if was_trading else None, watch=watch)
 
     def _fit_is_due(self, context: Context) -> bool:
-        fitted, now, zone = context.memory["fitted"], calendar_time(context), context.time.tz
+        fitted, now, zone = (
+            context.memory["fitted"],
+            calendar_time(context),
+            moment_of(context).zone,
+        )
         return fitted is None or len(self.trigger().due_times(fitted, now, zone)) > 0
 
     def _fit(self, context: Context) -> dict[str, Any] | None:
@@ -229,7 +233,7 @@ class MeanReversion(Policy):
         return Decision(
             side * self.leverage * weights / np.abs(weights).sum(),
             watch=_corridor(fit, *self._trade_limits(side)),
-            wake_after=pd.Timedelta(wait) if self.daily and wait is not None else wait,
+            wake_after=np.timedelta64(wait, "ns") if self.daily and wait is not None else wait,
         )
 
     def _trade_limits(self, side: int) -> tuple[float, float]:
@@ -237,7 +241,7 @@ class MeanReversion(Policy):
 
     def _clock(self, context: Context) -> int:
         """Return the time where the half-life is in dates, and the row where it is in rows."""
-        return context.time.value if self.daily else context.row
+        return moment_of(context).time if self.daily else context.row
 
 
 def _corridor(fit: dict[str, Any], lower: float, upper: float) -> Watch:

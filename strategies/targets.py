@@ -1,6 +1,5 @@
 """A strategy that follows a dated table of weights."""
 
-from bisect import bisect_right
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import tzinfo
@@ -12,7 +11,13 @@ import pandas as pd
 from ..engine.errors import InputError
 from ..engine.inputs.calendar import on_clock
 from ..engine.rules.labels import Labels
-from ..engine.rules.policy import Context, Decision, Policy, WarmUp, checked_weights, known_until
+from ..engine.rules.policy import (
+    Policy,
+    WarmUp,
+    checked_weights,
+    weight_vector,
+)
+from ..engine.rules.table import Table
 from ..engine.rules.triggers import Trigger, as_trigger
 
 _TABLE = "The table of weights"
@@ -47,29 +52,23 @@ class TargetWeights(Policy):
         self.trigger()
 
     def trigger(self) -> Trigger:
-        """Return the table's dates, joined with the rule for the time between them."""
-        return self._labels | as_trigger(self.rebalance)
+        """Return the rule for the time between the table's dates."""
+        return as_trigger(self.rebalance)
 
     def traded_symbols(self) -> tuple[str, ...] | None:
         """Return the table's columns."""
-        return tuple(self.weights.columns) if self.weights.ndim == 2 else None
+        return tuple(self.weights.columns.tolist()) if self.weights.ndim == 2 else None
 
-    def history_needed(self) -> tuple[int | None, bool]:
-        """Ask for the last finished row only."""
-        return 1, False
+    def table(self, symbols: tuple[str, ...]) -> Table:
+        """Return the weights."""
+        if self.weights.ndim == 1:
+            weight_vector(self.weights.iloc[0], symbols)  # refuses several symbols
+        numbers = self.weights.to_numpy().ravel()
+        return Table(self._labels, len(self.weights), len(symbols), numbers=numbers)
 
     def warm_up(self, zone: tzinfo | None) -> WarmUp:
         """Wait for the table's first date."""
         return WarmUp(time=int(on_clock(self.weights.index[:1], zone)[0]))
-
-    def decide(self, context: Context) -> Decision:
-        """Look up the row in force."""
-        labels, rows = self._labels.on_clock(context.time.tz)
-        latest = bisect_right(labels["time"], known_until(context)) - 1
-        if latest < 0:
-            return Decision(None)
-        is_earlier = labels["time"][latest] < context.time.value
-        return Decision(self.weights.to_numpy()[rows[latest]], foreknown=is_earlier)
 
 
 def _checked_table(table: object) -> tuple[pd.DataFrame | pd.Series, Labels]:
@@ -87,15 +86,21 @@ def _checked_table(table: object) -> tuple[pd.DataFrame | pd.Series, Labels]:
         if names.has_duplicates:
             twice = names[names.duplicated()][0]
             raise InputError(f"The table of weights has the {kind} {twice} twice; keep one.")
-    values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(np.float64, na_value=np.nan)
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+    values = frame.to_numpy()
+    if values.dtype.kind not in "fiub":
+        values = frame.apply(pd.to_numeric, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+    if not (is_finite := np.isfinite(values)).all():
+        row, column = np.argwhere(~is_finite)[0]
         raise InputError(
             f"The weight of {frame.columns[column]!r} on {dates[row]} is {frame.iat[row, column]}. "
             "Give a number: fillna(0) sells, ffill() keeps the target, dropna() skips the date."
         )
-    order = dates.argsort()
-    checked = pd.DataFrame(values[order], dates[order], frame.columns, copy=False)
-    return checked if table.ndim == 2 else checked.iloc[:, 0].rename(None), labels.take(order)
+    if not dates.is_monotonic_increasing:
+        order = dates.argsort()
+        values, dates, labels = values[order], dates[order], labels.take(order)
+    by_row = np.array(values, np.float64, order="C")
+    checked = pd.DataFrame(by_row, dates, frame.columns, copy=False)
+    return checked if table.ndim == 2 else checked.iloc[:, 0].rename(None), labels
 
 
 def _table_from_rows(rows: Mapping[Any, Any]) -> pd.DataFrame | pd.Series:

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 import numpy as np
-import pandas as pd
 
 from ..engine.account import MOST_DATES_UNPRICED
 from ..engine.errors import InputError
-from ..engine.inputs.calendar import day_starts
+from ..engine.inputs.calendar import day_starts, local_days
 from ..engine.kernel.state import DAY, HEED_BOUNDARY
 from ..engine.results.metrics import DAYS_PER_YEAR
-from ..engine.rules.policy import Context, Decision, Policy, WarmUp, dates_unpriced, past
+from ..engine.rules.policy import Context, Decision, Policy, WarmUp, dates_unpriced, moment_of, past
 from ..engine.rules.triggers import Trigger, as_trigger
 
 YEAR = DAYS_PER_YEAR * DAY
@@ -97,11 +96,11 @@ def wait_for_rows(context: Context, missing: int, daily: bool) -> Decision | Non
     return Decision(None, wake_after=until_midnight(context, missing) if daily else missing)
 
 
-def until_midnight(context: Context, days: int) -> pd.Timedelta:
+def until_midnight(context: Context, days: int) -> np.timedelta64:
     """Return the time from now to the start of the date `days` ahead."""
-    today = context.time.tz_localize(None).value // DAY
-    midnight = day_starts(np.array([today + days]), context.time.tz)[0]
-    return pd.Timedelta(int(midnight) - context.time.value)
+    now, zone, *_ = moment_of(context)
+    midnight = day_starts(local_days(np.array([now]), zone) + days, zone)[0]
+    return np.timedelta64(int(midnight) - now, "ns")
 
 
 def checked_symbols(symbols: object) -> tuple[str, ...] | None:

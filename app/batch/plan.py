@@ -14,6 +14,7 @@ from ..engine.kernel.state import DAY
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
+from ..engine.rules.policy import reading_for
 from ..engine.run import describe_run
 from ..engine.start import symbols_for
 from .portfolio import Portfolio
@@ -146,7 +147,7 @@ class Plan:
         zone = self.settings.zone_for(source.zone)
         first, last = self.portfolio.span.moments(zone)
         symbols = symbols_for(self.policy, source, self.settings)
-        return View(symbols, zone, self.settings.fill, first - 1, last)
+        return View(symbols, zone, reading_for(self.policy, self.settings.fill), first - 1, last)
 
     def past_changed(self, change: PastChanged) -> None:
         """Start again from the first row, unless the prices have lost their end."""

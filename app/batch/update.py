@@ -19,10 +19,10 @@ from ..engine.kernel.state import NEVER, Log
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from ..engine.rules.labels import Labels
+from ..engine.rules.policy import in_account
 from ..engine.run import finished
 from ..engine.simulation import Simulation, settled_log
-from ..engine.start import trading_begins
+from ..engine.start import Start, trading_begins
 from . import baseline
 from .extras import Extras
 from .failures import explained
@@ -80,7 +80,9 @@ class Update:
         plan = self.plan
         source = plan.portfolio.span.cut(plan.files.whole(), first.zone)
         begins = trading_begins(source, [plan.policy], plan.settings)
-        return Simulation(plan.policy, plan.settings, first.symbols, first.zone, begins=begins)
+        return Simulation(
+            plan.policy, plan.settings, first.symbols, first.zone, start=Start(begins)
+        )
 
     def _resumed(self) -> Simulation:
         plan, before = self.plan, self.plan.before
@@ -94,7 +96,7 @@ class Update:
         plan, before = self.plan, self.plan.before
         if plan.seen is None or before is None or "unfinished" not in before.checkpoint:
             return False
-        has_table = plan.policy.trigger().find(Labels) is not None
+        has_table = in_account(plan.policy, before.symbols).table(before.symbols) is not None
         if not has_table and before.settings.get("calendar") == plan.settings.calendar:
             return False
         trial = self._resumed()

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...engine.checkpoint import entries_since
 from ...engine.kernel.state import Log
 from ...engine.results.result import Result
 from ...engine.results.view import AccountView
@@ -45,7 +46,7 @@ def _unsettled_counts(run: StoredRun) -> dict[str, int]:
         return {table: run.row_count(table) for table in LOGGED}
     if "unfinished" not in run.checkpoint:
         return dict.fromkeys(LOGGED, 0)
-    return dict(zip(Log._fields, run.checkpoint["unfinished"]["entries_since"], strict=True))
+    return dict(zip(Log._fields, entries_since(run.checkpoint), strict=True))
 
 
 def _are_equal(then: np.ndarray, now: np.ndarray) -> bool:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import sqlalchemy as sa
 
 from ...engine.errors import InputError, suggest
-from ...engine.kernel.logs import new_log
+from ...engine.kernel.logs import empty_log
 from ...engine.kernel.state import Log
 from ...engine.results.result import Result, restore_result
 from . import schema
@@ -146,8 +146,7 @@ def load_run(folder: Folder, run: StoredRun) -> Result:
 
 def load_state(run: StoredRun) -> Result:
     """Rebuild only where a backtest ended: its value, positions and orders, but no past."""
-    log = new_log(len(run.symbols), 0, 0, 0)
-    return _restore(run, Log(*(entries[:0] for entries in log)), None)
+    return _restore(run, empty_log(len(run.symbols)), None)
 
 
 def _restore(run: StoredRun, log: Log, benchmark: pd.Series | None) -> Result:

@@ -149,6 +149,18 @@ def span_of(argument: str, given: Any, zone: tzinfo | None, hint: str = "") -> t
     return time, time
 
 
+def length_of_time(given: Any) -> pd.Timedelta | None:
+    """Return a length such as "15min", or None if it is none. pandas takes 5 for nanoseconds."""
+    has_unit = isinstance(given, timedelta | np.timedelta64) or (
+        isinstance(given, str) and not given.strip().replace(".", "").isdigit()
+    )
+    try:
+        length = pd.Timedelta(given) if has_unit else pd.NaT
+        return None if length is pd.NaT else length.as_unit("ns")
+    except ValueError:
+        return None
+
+
 def as_dated(argument: str, values: pd.Series | Mapping[Any, float]) -> pd.Series:
     """Return a sorted copy of a dated series of numbers, without its missing values."""
     series = pd.Series(values)

@@ -1,17 +1,20 @@
 """Checks chunks and lays them out for the loop, once for all the portfolios that share them."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, tzinfo
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError
 from ..jit import kernel
-from ..kernel.state import ACTION, DAY, Feed
-from .calendar import day_starts, nanoseconds_in, timestamp, weekday
+from ..kernel.state import ACTION, DATE, DAY, Feed
+from .calendar import nanoseconds_in, timestamp, weekday
 from .chunk import Chunk, join_chunks
+from .dates import dates_of, recorded_ticks
 from .ticks import in_row_order, read_only, widen
 
 _FURTHEST_TIME = 105_000 * DAY  # nanoseconds since 1970 overflow a little beyond this
@@ -26,13 +29,14 @@ NO_FEED = Feed(**dict.fromkeys(Feed._fields, _NO_PRICES))._replace(  # type: ign
     codes=_NO_CODES,
     ends_row=np.empty(0, np.bool_),
     actions=np.empty(0, ACTION),
-    first_day=0,
-    day_starts=np.empty(0, np.int64),
+    dates=np.empty(0, DATE),
+    widest_spread=0.0,
 )
+WHOLE_BARS = "bars"  # stands in for the fill where stops need every asset's high and low
 
 
 def fields_for(fill: str) -> tuple[str, ...]:
-    """Return the fields that a fill mode reads."""
+    """Return the fields that a fill mode, or WHOLE_BARS, reads."""
     bar = {"observed": (), "next": ("open",)}.get(fill, ("open", "high", "low"))
     return (*_ALWAYS_READ, *bar)
 
@@ -73,7 +77,7 @@ def _run_length(times: np.ndarray, time: np.datetime64) -> int:
 class Prepared:
     """A chunk of whole rows, ready for the loop.
 
-    Closes and the order of times are checked by the loop as it reads them, which saves a pass.
+    Closes are checked by the loop as it reads them, which saves a pass.
     """
 
     def __init__(
@@ -81,6 +85,7 @@ class Prepared:
     ) -> None:
         self.symbols, self.zone, self.label, self._fill = symbols, zone, label, fill
         self._cuts: dict[int, tuple[Prepared, Prepared]] = {}
+        self._recorded: dict[int, np.ndarray] = {}
         chunk = chunk.only(fields_for(fill))
         ends_row = np.empty(0, np.bool_)
         if len(symbols) == 1:
@@ -92,13 +97,15 @@ class Prepared:
         times = read_only(np.ascontiguousarray(chunk.times).view(np.int64))
         unit = nanoseconds_in(chunk.times.dtype)
         self.first_time, self.last_time = int(times[0]) * unit, int(times[-1]) * unit
-        if not -_FURTHEST_TIME < self.first_time <= self.last_time < _FURTHEST_TIME:
+        is_in_range = -_FURTHEST_TIME < self.first_time <= self.last_time < _FURTHEST_TIME
+        if not is_in_range or (dates := dates_of(times, unit, zone)) is None:
             raise self.bad_time()
-        self._check_other_prices()
-        low, high = self._bar_extremes() if fill in ("stop", "boundary") else (None, None)
-        first_day, starts = self.first_time // DAY - 1, np.empty(0, np.int64)
-        if zone is not None and zone is not UTC:
-            starts = day_starts(np.arange(first_day, self.last_time // DAY + 3), zone)
+        low, high = chunk.low, chunk.high
+        uses_bars = fill == WHOLE_BARS or (len(symbols) == 1 and fill in ("stop", "boundary"))
+        is_sound = uses_bars and self._has_sound_bars()
+        widest_spread = self._check_other_prices({"open", "high", "low"} if is_sound else set())
+        if not is_sound:
+            low, high = self._bar_extremes() if uses_bars else (None, None)
         strides = (1, len(chunk)) if self._order == "F" else (len(symbols), 1)
         codes = _NO_CODES
         if chunk.codes is not None:
@@ -107,7 +114,7 @@ class Prepared:
         close, opens, lows, highs, bids, asks = map(self.flat, prices)
         self.feed = Feed(
             *(times, unit, *strides, codes, ends_row, close, opens, lows, highs, bids, asks),
-            *(self._actions(), first_day, starts),
+            *(self._actions(), dates, widest_spread),
         )
 
     def cut_at(self, time: int) -> tuple["Prepared | None", "Prepared | None"]:
@@ -123,20 +130,35 @@ class Prepared:
             self._cuts[time] = earlier, later
         return self._cuts[time]
 
-    @cached_property
-    def dates(self) -> np.ndarray:
-        """A row for each date that has prices: the day, and its first and last time."""
-        times, unit = self.feed.times, self.feed.time_unit
-        days = np.arange(self.feed.first_day, self.last_time // DAY + 3)
-        edges = times.searchsorted(-(-day_starts(days, self.zone) // unit))
-        kept = np.flatnonzero(np.diff(edges) > 0)
-        firsts, lasts = times[edges[kept]] * unit, times[edges[kept + 1] - 1] * unit
-        return np.column_stack([days[kept], firsts, lasts])
+    def with_closes(self, closes: np.ndarray) -> "Prepared":
+        """Return the same rows with other closes, given in the feed's memory order."""
+        close = closes.reshape(self.chunk.close.shape, order=self._order)  # type: ignore[call-overload]
+        chunk = replace(self.chunk, close=close)
+        return Prepared(chunk, self.symbols, self.zone, self._fill, self.label)
+
+    def recorded(self, span: int) -> np.ndarray:
+        """Return the ticks on which a wide chunk's recording intervals of that length end."""
+        if span not in self._recorded:
+            is_wide = len(self.feed.codes) == 0
+            self._recorded[span] = recorded_ticks(self.feed, span) if is_wide else np.arange(0)
+        return self._recorded[span]
+
+    def last_dates(self, count: int) -> list[list[int]]:
+        """Return, for the last dates that have prices, the day and its first and last time."""
+        dates, times, unit = self.feed.dates, self.feed.times, self.feed.time_unit
+        lasts = [-1, *dates["last_tick"][-count - 1 :].tolist()]
+        days = dates["day"][-count - 1 :].tolist()
+        spans = zip(days, pairwise(lasts), strict=True)
+        listed = [
+            [day, int(times[before + 1]) * unit, int(times[last]) * unit]
+            for day, (before, last) in spans
+        ]
+        return listed[-count:]
 
     @cached_property
     def weekdays(self) -> int:
         """The days of the week that have prices, as bits from Monday on."""
-        return int(np.bitwise_or.reduce(1 << weekday(self.dates[:, 0])))
+        return int(np.bitwise_or.reduce(1 << weekday(self.feed.dates["day"])))
 
     def flat(self, values: np.ndarray | None) -> np.ndarray:
         """Return a field in the feed's memory order, as a view where possible."""
@@ -144,15 +166,21 @@ class Prepared:
             return _NO_PRICES
         return read_only(np.asarray(values, np.float64).ravel(self._order))  # type: ignore[arg-type]
 
-    def _check_other_prices(self) -> None:
-        """Refuse bad values outside the closes, and find the widest spread on the way."""
-        chunk, self.widest_spread = self.chunk, 0.0
-        unchecked = chunk.fields().keys() - {"close"}
+    def _has_sound_bars(self) -> bool:
+        """Tell in one pass whether every bar is whole, and its low and high need no stretching."""
+        chunk = self.chunk
+        if chunk.low is None or chunk.high is None:
+            return False
+        opens = chunk.close if chunk.open is None else chunk.open
+        return _are_sound(*map(self.flat, (opens, chunk.high, chunk.low, chunk.close)))
+
+    def _check_other_prices(self, known_good: set[str]) -> float:
+        """Refuse bad values outside the closes, and return the widest spread."""
+        chunk, widest_spread = self.chunk, 0.0
+        unchecked = chunk.fields().keys() - {"close"} - known_good
         if chunk.bid is not None:
-            self.widest_spread = _widest_spread(
-                *map(self.flat, (chunk.close, chunk.bid, chunk.ask))
-            )
-            unchecked -= {"bid", "ask"} if self.widest_spread >= 0 else set()
+            widest_spread = _widest_spread(*map(self.flat, (chunk.close, chunk.bid, chunk.ask)))
+            unchecked -= {"bid", "ask"} if widest_spread >= 0 else set()
         for name in sorted(unchecked):
             flat = self.flat(getattr(chunk, name))
             least, most = np.fmin.reduce(flat), np.fmax.reduce(flat)
@@ -160,17 +188,19 @@ class Prepared:
             if least < 0 or (least == 0 and zero_is_bad) or most == np.inf:
                 bad = (flat < 0) | ((flat == 0) & zero_is_bad) | (flat == np.inf)
                 raise self.bad_price(int(bad.argmax()), name)
+        return widest_spread
 
     def _bar_extremes(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Return a lone asset's lows and highs, stretched to hold its opens and closes."""
+        """Return the lows and highs, stretched to hold the opens and closes."""
         chunk = self.chunk
         parts = [part for part in (chunk.open, chunk.low, chunk.high) if part is not None]
-        if len(self.symbols) > 1 or not parts:
+        if not parts:
             return None, None
         low = high = chunk.close
         for part in parts:
             low, high = np.fmin(low, part), np.fmax(high, part)
-        return np.minimum(low, chunk.close), high  # a missing close must stop the scan
+        # A missing close must stop the scan.
+        return np.minimum(low, chunk.close), np.maximum(high, chunk.close)
 
     def _actions(self) -> np.ndarray:
         chunk = self.chunk
@@ -226,6 +256,16 @@ class Prepared:
     def _time(self, tick: int) -> str:
         time = pd.Timestamp(self.chunk.times[tick])
         return str(time if self.zone is None else time.tz_localize(UTC).tz_convert(self.zone))
+
+
+@kernel
+def _are_sound(opens: np.ndarray, highs: np.ndarray, lows: np.ndarray, closes: np.ndarray) -> bool:
+    sound = True
+    for cell in range(len(closes)):
+        low, high = lows[cell], highs[cell]
+        sound &= (low > 0) & (high < np.inf) & (low <= opens[cell]) & (opens[cell] <= high)
+        sound &= (low <= closes[cell]) & (closes[cell] <= high)
+    return sound
 
 
 @kernel

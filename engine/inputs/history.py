@@ -1,5 +1,6 @@
 """The past prices that a strategy is shown. Later rows are never in the buffer it can reach."""
 
+import copy
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
@@ -7,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..jit import kernel
-from ..kernel.state import Feed
+from ..jit import entry_point
+from ..kernel.state import NEVER, Feed
 from .calendar import local_days
 from .feed import NO_FEED, Prepared
 from .prices import time_index
@@ -33,6 +34,34 @@ class Snapshot:
         return self._frame.copy(deep=False)
 
 
+class Past:
+    """The history up to one event. Most calls never look, so it is read only when asked for."""
+
+    __slots__ = ("__weakref__", "_reading", "_snapshot")
+
+    def __init__(self, history: "History", end: int, actions_end: int) -> None:
+        self._reading: Any = (history, end, actions_end)
+        self._snapshot: Snapshot | None = None
+
+    def snapshot(self) -> Snapshot:
+        """Return the history, and let go of all that leads to later rows."""
+        if self._snapshot is None:
+            history, end, actions_end = self._reading
+            history.read_to(end, actions_end)
+            self._snapshot, self._reading = history.snapshot(), None
+        return self._snapshot
+
+    def of_columns(self, columns: list[int]) -> "Past":
+        """Return the history of some of the assets."""
+        whole, narrowed = self.snapshot(), copy.copy(self)
+        marks = whole.marks[:, columns]
+        narrowed._snapshot = Snapshot(whole.times, marks, whole.columns[columns], whole.zone)
+        return narrowed
+
+    def __getstate__(self) -> tuple[None, dict[str, Any]]:
+        return None, {"_reading": None, "_snapshot": self.snapshot()}
+
+
 class History:
     """Marks by row, or by date, filled forward and restated for splits and dividends."""
 
@@ -51,10 +80,12 @@ class History:
         """Begin reading the next chunk."""
         feed = self._feed = prepared.feed
         self._tick = self._action = 0
-        self._kept = feed.ends_row if len(feed.codes) else np.ones(len(feed.times), bool)
         if self._daily:
-            self._days = local_days(feed.times * feed.time_unit, self._zone)
-            self._kept = np.r_[self._days[1:] != self._days[:-1], False]
+            self._kept = feed.dates["last_tick"][:-1].copy()
+            last = self._times[max(self._count - 1, 0) : self._count]
+            self._last_day = local_days(last, self._zone)[0] if len(last) else -NEVER
+        elif len(feed.codes):
+            self._kept = np.flatnonzero(feed.ends_row)
 
     def read_to(self, end: int, actions_end: int) -> None:
         """Take in the ticks before `end`, and the splits and dividends before `actions_end`."""
@@ -74,20 +105,27 @@ class History:
         first = self._tick
         if end <= first:
             return
-        if self._daily and self._count:
-            last_day = local_days(self._times[self._count - 1 : self._count], self._zone)[0]
-            if last_day == self._days[first]:  # today's row so far gives way to a later one
+        kept = self._ticks_kept(first, end)
+        if self._daily:
+            days = self._feed.dates["day"]
+            first_date, last_date = self._kept.searchsorted((first, end - 1))
+            if self._last_day == days[first_date]:  # today's row so far gives way to a later one
                 self._make_room(0, rewrites=True)
                 self._count -= 1
-        kept = first + np.flatnonzero(self._kept[first:end])
-        if self._daily and not self._kept[end - 1]:
-            kept = np.append(kept, end - 1)
-        kept = kept[-self._lookback :] if self._lookback else kept
+            self._last_day = days[last_date]
         self._make_room(len(kept))
-        rows = slice(self._count, self._count + len(kept))
-        _carry_marks(self._feed, first, end, kept, self._marks, self._values[rows])
-        self._times[rows] = self._feed.times[kept] * self._feed.time_unit
-        self._count, self._tick = rows.stop, end
+        _carry_marks(
+            self._feed, first, end, kept, self._marks, self._times, self._values, self._count
+        )
+        self._count, self._tick = self._count + len(kept), end
+
+    def _ticks_kept(self, first: int, end: int) -> np.ndarray:
+        """Return the ticks that end a row, or a date so far, as far back as the lookback."""
+        if not self._daily and not len(self._feed.codes):
+            return np.arange(max(first, end - (self._lookback or end)), end)
+        lowest, beyond = self._kept.searchsorted((first, end - 1))
+        kept = np.concatenate((self._kept[lowest:beyond], (end - 1,)))
+        return kept[-self._lookback :] if self._lookback else kept
 
     def _make_room(self, rows: int, rewrites: bool = False) -> None:
         if self._count + rows <= len(self._times) and not (rewrites and self._shown):
@@ -123,11 +161,18 @@ class History:
         self._count, self._marks = len(self._times), self._values[-1].copy()
 
 
-@kernel
+@entry_point
 def _carry_marks(
-    feed: Feed, first: int, end: int, kept: np.ndarray, marks: np.ndarray, rows: np.ndarray
+    feed: Feed,
+    first: int,
+    end: int,
+    kept: np.ndarray,
+    marks: np.ndarray,
+    times: np.ndarray,
+    rows: np.ndarray,
+    first_row: int,
 ) -> None:
-    """Update the marks tick by tick, copying them into `rows` after each kept tick."""
+    """Update the marks tick by tick, adding them to `rows` after each kept tick."""
     is_long, written = len(feed.codes) > 0, 0
     for tick in range(first, end):
         for entry in range(1 if is_long else len(marks)):
@@ -138,5 +183,6 @@ def _carry_marks(
                 marks[feed.codes[tick] if is_long else entry] = price
         if written < len(kept) and kept[written] == tick:
             for asset in range(len(marks)):
-                rows[written, asset] = marks[asset]
+                rows[first_row + written, asset] = marks[asset]
+            times[first_row + written] = feed.times[tick] * feed.time_unit
             written += 1

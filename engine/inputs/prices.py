@@ -39,6 +39,8 @@ class Prices(ShownAsSummary):
     notes: tuple[str, ...] = ()
     # A view of the user's frame. While it lives, pandas copies before writing to the shared array.
     _view: object = None
+    # If these were cut from wide prices: the rows left out before them, and all there were.
+    cut_from: tuple[int, int] = (0, -1)
 
     @classmethod
     def from_frames(

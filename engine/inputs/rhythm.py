@@ -30,7 +30,7 @@ class Rhythm:
     def note(self, prepared: Prepared) -> None:
         """Take in the next chunk."""
         self.weekdays |= prepared.weekdays
-        new, old = prepared.dates[-_DATES_KEPT:].tolist(), self.dates
+        new, old = prepared.last_dates(_DATES_KEPT), self.dates
         if old and old[-1][0] == new[0][0]:
             new[0][1], old = old[-1][1], old[:-1]
         self.dates = (old + new)[-_DATES_KEPT:]

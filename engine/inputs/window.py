@@ -28,7 +28,10 @@ def between(source: PriceSource, start: object, end: object, zone: tzinfo | None
     chunk = _cut(source.chunk, first, last)
     if not len(chunk):
         raise InputError(nothing)
-    return replace(source, chunk=chunk)
+    if chunk.codes is not None:
+        return replace(source, chunk=chunk)
+    rows_before = int((source.chunk.times == chunk.times[0]).argmax())
+    return replace(source, chunk=chunk, cut_from=(rows_before, len(source.chunk)))
 
 
 def _cut(chunk: Chunk, first: int, last: int) -> Chunk:

@@ -1,1 +1,1 @@
-"""The compiled loop: plain functions over the records that `layout` defines."""
+"""The compiled loop: plain functions over the records that `state` defines."""

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .books import book_trade, move_units, priced_today, revalue
+from ..jit import part
+from .books import book_trade, move_units, revalue
+from .clock import priced_today
 from .orders import adopt_weights, holding, order_amount, rest, review_orders
 from .pricing import held, in_lots
 from .state import (
@@ -11,15 +13,16 @@ from .state import (
     DIVIDENDS_TO_UNDERWEIGHT,
     FLOW,
     NEVER,
-    NO,
     REINVEST_DIVIDENDS,
     ROUNDING,
+    SIGNALS_TABLE,
     SPLIT,
     WRITE_OFF,
+    Draft,
     Record,
-    inlined,
-    part,
 )
+from .stops import cancel_limit
+from .trips import restate_levels
 
 
 @part
@@ -28,12 +31,13 @@ def apply_action(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     action: Record,
 ) -> None:
     """Apply a split, then a dividend. The last price is restated, so the value does not move."""
     asset = assets[action.asset]
     restated = asset.price / action.split
+    restate_levels(asset, 1 / action.split)
     if books.row > 0:  # holdings given for the first row are those at its close
         asset.units *= action.split
         whole = in_lots(asset.units, asset.lot)
@@ -41,11 +45,12 @@ def apply_action(
             if abs(whole - asset.units) > ROUNDING * abs(asset.units):
                 if not asset.by_weight:
                     asset.amount += (asset.units - whole) * restated
-                move_units(books, assets, cursor, trades, action.asset, whole, restated, SPLIT)
+                move_units(books, assets, cursor, log, action.asset, whole, restated, SPLIT)
             asset.units = whole
         payment = asset.units * action.dividend
         books.cash += payment
         books.dividends += payment
+        asset.trip_cash += payment
         if payment > 0 and rules.reinvests == REINVEST_DIVIDENDS:
             # Batches leave reinvested dividends to the broker, so no flow may pass for one.
             has_flow = asset.amount != 0 and asset.reason == FLOW
@@ -53,6 +58,7 @@ def apply_action(
         elif payment > 0 and rules.reinvests == DIVIDENDS_TO_UNDERWEIGHT:
             books.dividends_due += payment
     if restated > action.dividend:
+        restate_levels(asset, 1 - action.dividend / restated)
         restated -= action.dividend
     if restated > 0:
         asset.watch_scale *= asset.price / restated
@@ -61,7 +67,7 @@ def apply_action(
     asset.ask_gap /= action.split
 
 
-@inlined
+@part
 def _share_among_the_rest(books: Record, assets: np.ndarray, money: float) -> None:
     """Add `money` to the holdings of its sign, in proportion."""
     side = 0.0
@@ -77,11 +83,11 @@ def _share_among_the_rest(books: Record, assets: np.ndarray, money: float) -> No
 
 @part
 def recognise_delistings(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, trades: np.ndarray
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
 ) -> None:
     """At the end of a date, write off or sell the assets that have been unpriced for too long."""
     freed_long = freed_short = 0.0
-    has_changed = has_sold = NO
+    has_changed = has_sold = False
     for index in range(len(assets)):
         asset = assets[index]
         asset.filling = 0
@@ -97,23 +103,25 @@ def recognise_delistings(
             freed, cost = holding(books, asset), 0.0
             has_sold |= held(asset) > 0
             if asset.units != 0:
-                cost = book_trade(books, rules, assets, cursor, trades, index, 0.0, DELISTING)
+                cost = book_trade(books, rules, assets, cursor, log, index, 0.0, DELISTING)
             freed_long += max(freed - cost, 0.0) if freed > 0 else 0.0
             freed_short += min(freed, 0.0)
             asset.delisted = 1
         elif is_gone and asset.units != 0:
-            move_units(books, assets, cursor, trades, index, 0.0, 0.0, WRITE_OFF)
+            move_units(books, assets, cursor, log, index, 0.0, 0.0, WRITE_OFF)
         else:
             continue
         rest(asset, 0.0)
+        cancel_limit(asset)
         has_changed = True
     if has_changed:
         before = books.value
         revalue(books, assets)
         if abs(books.value) <= ROUNDING * before:  # only rounding is left, which is ruin
             books.cash, books.value = books.cash - books.value, 0.0
-        for freed in (freed_long, freed_short):
-            _share_among_the_rest(books, assets, freed)
+        if rules.chooser != SIGNALS_TABLE:  # there the money waits for the next entry
+            _share_among_the_rest(books, assets, freed_long)
+            _share_among_the_rest(books, assets, freed_short)
         review_orders(books, assets, has_sold)
         if books.has_targets:
             adopt_weights(books, rules, assets)

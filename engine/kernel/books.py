@@ -1,9 +1,11 @@
-"""Keeps the books: the clock, the marks, interest, and an entry for each trade."""
+"""Keeps the books: the marks, interest, and an entry for each trade."""
 
 import numpy as np
 
+from ..jit import inlined, part
 from .pricing import fill_price, held, trade_cost
-from .state import DAY, HOLDINGS_ALWAYS, HOLDINGS_DAILY, Log, Record, inlined, part
+from .state import HOLDINGS_ALWAYS, HOLDINGS_DAILY, Draft, Record
+from .trips import follow_trade, note_range
 
 
 @inlined
@@ -19,63 +21,29 @@ def revalue(books: Record, assets: np.ndarray) -> None:
 
 
 @inlined
-def priced_today(books: Record, asset: Record) -> bool:
-    """Tell whether an asset has a price from the current date."""
-    return asset.priced_date == books.dates
-
-
-@inlined
-def set_clock(
-    books: Record, rules: Record, time: int, first_day: int, day_starts: np.ndarray
-) -> None:
-    """Move to the date and the recording interval that hold `time`."""
-    if time >= books.day_end:
-        books.dates += 1
-        if len(day_starts) == 0:
-            books.day = time // DAY
-            books.day_end = (books.day + 1) * DAY
-        else:
-            day = max(books.day, first_day)
-            while day_starts[day + 1 - first_day] <= time:
-                day += 1
-            books.day = day
-            books.day_end = day_starts[day + 1 - first_day]
-    span = rules.record_span
-    if span == 0:
-        books.record_end = time
-    elif span == DAY:
-        books.record_end = books.day_end
-    else:
-        books.record_end = min((time // span + 1) * span, books.day_end)
-
-
-@inlined
-def log_value(books: Record, rules: Record, cursor: Record, log: Log, notable: bool) -> bool:
-    """Write down the current row's value, and tell whether a row of holdings goes with it.
-
-    Events and the last rows of dates are `notable`.
-    """
-    books.recorded = 1
-    entry = log.equity[cursor.equity]
-    entry.row, entry.time, entry.value, entry.cash = books.row, books.time, books.value, books.cash
-    cursor.equity += 1
-    with_holdings = rules.holdings == HOLDINGS_ALWAYS or (
-        rules.holdings == HOLDINGS_DAILY and notable
-    )
-    log.holding_rows[cursor.holdings] = books.row
-    cursor.holdings += with_holdings
-    return with_holdings
+def post_interest(books: Record, assets: np.ndarray, cursor: Record) -> None:
+    """Add to the cash what is left of the row's interest, and value the portfolio."""
+    books.cash += cursor.accruing
+    cursor.accruing = 0.0
+    revalue(books, assets)
 
 
 @inlined
 def log_equity(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, notable: bool
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft, notable: bool
 ) -> None:
-    """Write down the current row with its holdings, once."""
-    slot = cursor.holdings
-    if not books.recorded and log_value(books, rules, cursor, log, notable):
+    """Write down the current row, once. Events and the last rows of dates are `notable`."""
+    if books.recorded:
+        return
+    books.recorded = 1
+    entry = log.equity[np.uintp(cursor.equity)]
+    entry.row, entry.time, entry.value, entry.cash = books.row, books.time, books.value, books.cash
+    cursor.equity += 1
+    if rules.holdings == HOLDINGS_ALWAYS or (rules.holdings == HOLDINGS_DAILY and notable):
+        log.holding_rows[cursor.holdings] = books.row
         for index in range(len(assets)):
-            log.holdings[slot, index] = held(assets[index])
+            log.holdings[cursor.holdings, index] = held(assets[index])
+        cursor.holdings += 1
 
 
 @inlined
@@ -120,32 +88,46 @@ def accrue_interest(
         for index in range(len(assets)):
             asset = assets[index]
             if asset.units < 0:
-                short_fees -= held(asset) * asset.short_fee * days / rules.year_days
+                fee = -held(asset) * asset.short_fee * days / rules.year_days
+                asset.trip_cash -= fee
+                short_fees += fee
         books.short_fees += short_fees
     return interest - short_fees
 
 
 @inlined
+def _enter_trade(
+    books: Record, asset: Record, cursor: Record, log: Draft, trade: Record, position: float
+) -> None:
+    """Complete an entry that has its asset, reason, price and costs, and book it."""
+    trade.row, trade.time = books.row, books.time
+    trade.units, trade.position = position - asset.units, position
+    follow_trade(books, asset, cursor, log, trade)
+    books.cash -= trade.units * trade.price
+    books.cash -= trade.fee
+    asset.units = position
+    cursor.trades += 1
+    books.trade_count += 1
+    books.eventful = books.has_held = 1
+
+
+@part
 def move_units(
     books: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     index: int,
     position: float,
     price: float,
     reason: int,
-) -> Record:
-    """Exchange units for cash at `price`, free of costs, and return the entry in the log."""
-    asset, entry = assets[index], trades[cursor.trades]
-    cursor.trades += 1
-    entry.row, entry.time, entry.asset, entry.reason = books.row, books.time, index, reason
-    entry.units, entry.price, entry.position = position - asset.units, price, position
-    entry.fee = entry.slippage = 0.0
-    books.cash -= entry.units * price
-    asset.units = position
-    books.eventful = books.has_held = 1
-    return entry
+) -> None:
+    """Exchange units for cash at `price`, free of costs."""
+    trade = log.trades[cursor.trades]
+    trade.asset, trade.reason, trade.price = index, reason, price
+    trade.fee = trade.slippage = 0.0
+    note_range(assets[index], price, price)
+    _enter_trade(books, assets[index], cursor, log, trade, position)
 
 
 @inlined
@@ -154,19 +136,19 @@ def book_trade(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     index: int,
     position: float,
     reason: int,
 ) -> float:
     """Trade one asset to `position` at the market, and return what that cost."""
-    asset = assets[index]
+    asset, trade = assets[index], log.trades[np.uintp(cursor.trades)]
     units = position - asset.units
     fee, spread, slippage, _ = trade_cost(rules, asset, units)
-    price = fill_price(rules, asset, units > 0)
-    entry = move_units(books, assets, cursor, trades, index, position, price, reason)
-    entry.fee, entry.slippage = fee, spread + slippage
-    books.cash -= fee
+    trade.asset, trade.reason, trade.price = index, reason, fill_price(rules, asset, units > 0)
+    trade.fee, trade.slippage = fee, spread + slippage
+    note_range(asset, asset.price, asset.price)
+    _enter_trade(books, asset, cursor, log, trade, position)
     books.fees += fee
     books.spread += spread
     books.slippage += slippage

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .books import priced_today, revalue
+from ..jit import inlined, part
+from .books import revalue
+from .clock import priced_today
 from .orders import on_its_way
 from .pricing import held
 from .sizing import aim_at, value_after_costs
@@ -21,8 +23,6 @@ from .state import (
     SIGNAL,
     WATCH_LOGS,
     Record,
-    inlined,
-    part,
 )
 
 

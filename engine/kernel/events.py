@@ -2,29 +2,34 @@
 
 import numpy as np
 
+from ..jit import inlined, part
 from .detection import net_value_side
 from .executor import cut_positions, fill_orders
-from .orders import is_tradable, order_targets, rest, stop_short_of_targets
+from .orders import (
+    adopt_weights,
+    is_tradable,
+    order_alone,
+    order_targets,
+    rest,
+    stop_short_of_targets,
+)
 from .state import (
     BAND,
     CALENDAR,
     MARGIN,
-    NO,
     NO_EVENT,
-    ONE,
     PLACED,
     ROUNDING,
     RUIN,
     RUINED,
+    SIGNALS_TABLE,
     START,
     TIMER,
     TRIED,
-    Log,
+    Draft,
     Record,
-    inlined,
-    part,
-    pasted,
 )
+from .stops import cancel_limit
 
 Cause = tuple[int, int, int]  # a trigger, its side (0 if it has none) and its asset (or -1)
 
@@ -43,12 +48,12 @@ def _log_crossing(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    crossings: np.ndarray,
+    log: Draft,
     cause: Cause,
     observed: float,
 ) -> None:
     """End the spell. Levels leave out deposits and withdrawals, so they chain across them."""
-    entry = crossings[cursor.crossings]
+    entry = log.crossings[np.uintp(cursor.crossings)]
     cursor.crossings += 1
     cursor.row_crossings += 1
     entry.trigger, entry.direction, entry.asset = cause
@@ -87,13 +92,15 @@ def _counts_without_trading(books: Record, trigger: int) -> bool:
 
 
 @inlined
-def record_hold(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> None:
+def record_hold(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
+) -> None:
     """Record what fired, though the strategy chose not to trade."""
     if cursor.trigger == START:
         restart(books)
     elif _counts_without_trading(books, cursor.trigger):
         cause = (cursor.trigger, cursor.direction, cursor.asset)
-        _log_crossing(books, rules, assets, cursor, log.crossings, cause, cursor.observed)
+        _log_crossing(books, rules, assets, cursor, log, cause, cursor.observed)
 
 
 @inlined
@@ -111,11 +118,36 @@ def _forget_event(books: Record) -> None:
     books.event_trigger = books.event_direction = books.event_asset = books.event_in_part = 0
 
 
+@inlined
+def _record_lone_orders(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
+) -> None:
+    """Record each entry, exit and stop that has just traded, and give up entries that cannot."""
+    direction = 1 if books.value >= books.reference * (1 - ROUNDING) else -1
+    observed, any_missed = cursor.value_before / books.flow_scale, False
+    for index in range(len(assets)):
+        asset = assets[index]
+        if not asset.alone:
+            continue
+        if asset.traded:
+            cause = (asset.reason, direction, index)
+            _log_crossing(books, rules, assets, cursor, log, cause, observed)
+        asset.alone = asset.by_weight != 0 and not asset.traded
+        if not asset.by_weight and asset.asked != 0 and asset.units * asset.asked <= 0:
+            order_alone(books, asset, 0.0, asset.reason, -1)
+            books.entries_missed += 1
+            any_missed = True
+    if any_missed:
+        adopt_weights(books, rules, assets)
+
+
 @part
 def record_fill(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, crossings: np.ndarray
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
 ) -> None:
-    """After a fill, record the rebalance that it began."""
+    """After a fill, record the crossings that it made."""
+    if rules.has_stops or rules.chooser == SIGNALS_TABLE:
+        _record_lone_orders(books, rules, assets, cursor, log)
     trigger = books.event_trigger
     if books.event_stage != TRIED:
         return
@@ -123,10 +155,10 @@ def record_fill(
         restart(books)
     elif cursor.rebalanced or _counts_without_trading(books, trigger):
         cause = (trigger, books.event_direction, books.event_asset)
-        _log_crossing(books, rules, assets, cursor, crossings, cause, books.event_observed)
+        _log_crossing(books, rules, assets, cursor, log, cause, books.event_observed)
     else:
         for index in range(len(assets)):
-            if assets[index].by_weight:
+            if assets[index].by_weight and not assets[index].alone:
                 return
     _forget_event(books)
 
@@ -139,13 +171,13 @@ def take_first_chance(books: Record, rules: Record, assets: np.ndarray) -> None:
     books.event_stage, books.dividends_due = TRIED, 0.0
 
 
-@pasted
+@part
 def fill_and_record(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
 ) -> None:
     """Fill the orders that can be, and record any crossing that this makes."""
-    fill_orders(books, rules, assets, cursor, log.trades, NO, 0.0)
-    record_fill(books, rules, assets, cursor, log.crossings)
+    fill_orders(books, rules, assets, cursor, log, False, 0.0)
+    record_fill(books, rules, assets, cursor, log)
 
 
 @part
@@ -154,7 +186,7 @@ def wind_up(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     reason: int,
 ) -> None:
     """Sell everything at the marks, and drop all that was still to be done."""
@@ -162,28 +194,31 @@ def wind_up(
     cursor.accruing = 0.0
     for index in range(len(assets)):
         rest(assets[index], 0.0)
-        assets[index].filling = 1
-    cut_positions(books, rules, assets, cursor, trades, 0.0, reason)
+        cancel_limit(assets[index])
+        assets[index].filling, assets[index].alone = 1, 0
+    cut_positions(books, rules, assets, cursor, log, 0.0, reason)
     _forget_event(books)
     books.due = books.waiting = books.watching = books.owed_trigger = 0
     books.flow_due = books.flow_share = books.dividends_due = 0.0
 
 
 @part
-def force_sale(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> None:
+def force_sale(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
+) -> None:
     """Sell everything at ruin; at a margin call, cut positions back to the targets' gross."""
     value, trigger = books.value, RUIN if books.value <= 0 else MARGIN
     if trigger == RUIN:
-        wind_up(books, rules, assets, cursor, log.trades, RUIN)
+        wind_up(books, rules, assets, cursor, log, RUIN)
         books.status = RUINED
     else:
         for index in range(len(assets)):
             assets[index].filling = is_tradable(books, rules, assets[index])
         weight_per_value = books.target_gross / books.gross
-        traded = cut_positions(books, rules, assets, cursor, log.trades, weight_per_value, MARGIN)
+        traded = cut_positions(books, rules, assets, cursor, log, weight_per_value, MARGIN)
         if traded == 0:
             return
         books.turnover += traded / value
         books.margin_calls += 1
-    cause = (trigger, -ONE, -ONE)
-    _log_crossing(books, rules, assets, cursor, log.crossings, cause, value / books.flow_scale)
+    cause = (trigger, -1, -1)
+    _log_crossing(books, rules, assets, cursor, log, cause, value / books.flow_scale)

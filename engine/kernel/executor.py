@@ -2,23 +2,12 @@
 
 import numpy as np
 
+from ..jit import inlined, part
 from .books import book_trade, revalue
 from .orders import can_fill, rest, review_orders
 from .pricing import held
 from .sizing import aim_at, aim_order, plan_positions, plan_within_means
-from .state import (
-    CATCH_UP,
-    DUST,
-    FOR_PRICE,
-    FOR_SALE,
-    NO,
-    NO_EVENT,
-    NOTHING,
-    RESTS,
-    Record,
-    inlined,
-    part,
-)
+from .state import CATCH_UP, DUST, FOR_PRICE, FOR_SALE, NO_EVENT, NOTHING, RESTS, Draft, Record
 
 
 @inlined
@@ -75,7 +64,7 @@ def fill_orders(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     shares_costs: bool,
     withdrawn: float,
 ) -> None:
@@ -84,7 +73,7 @@ def fill_orders(
     With `shares_costs`, amounts bear the costs in proportion to their holdings, and not each its
     own. `withdrawn` has just left the cash.
     """
-    any_by_weight, claimed, claimed_weight = NO, 0.0, 0.0
+    any_by_weight, claimed, claimed_weight = False, 0.0, 0.0
     for index in range(len(assets)):
         asset = assets[index]
         asset.filling = asset.waits != RESTS and can_fill(books, rules, asset, cursor)
@@ -98,16 +87,18 @@ def fill_orders(
     books.claimed, books.claimed_weight = claimed * any_by_weight, claimed_weight * any_by_weight
     plan_within_means(books, rules, assets, withdrawn, any_by_weight)
 
-    after, turnover, has_sold = books.value, 0.0, NO
-    cursor.rebalanced = 0
+    after, turnover, has_sold = books.value, 0.0, False
+    cursor.rebalanced, cursor.value_before = 0, books.value
     for index in range(len(assets)):
         asset = assets[index]
-        if asset.filling and asset.position != asset.units:
+        asset.traded = asset.filling != 0 and asset.position != asset.units
+        if asset.traded:
             after -= asset.cost
             has_sold |= asset.position < asset.units
             if asset.by_weight:
-                cursor.rebalanced = 1
                 turnover += _turnover_in(asset)
+            if asset.by_weight and not asset.alone:
+                cursor.rebalanced = 1
                 if books.event_stage == NO_EVENT:
                     asset.reason = CATCH_UP
     if turnover > 0:
@@ -115,7 +106,7 @@ def fill_orders(
     for index in range(len(assets)):
         if assets[index].filling:
             _keep_what_is_left(books, assets[index], after, shares_costs)
-    _book_positions(books, rules, assets, cursor, trades, NOTHING)
+    _book_positions(books, rules, assets, cursor, log, NOTHING)
     review_orders(books, assets, has_sold)
 
 
@@ -125,7 +116,7 @@ def _book_positions(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     forced_by: int,
 ) -> None:
     for side in (-1.0, 1.0):
@@ -133,7 +124,7 @@ def _book_positions(
             asset = assets[index]
             if asset.filling and (asset.position - asset.units) * side > 0:
                 reason = asset.reason if forced_by == NOTHING else forced_by
-                book_trade(books, rules, assets, cursor, trades, index, asset.position, reason)
+                book_trade(books, rules, assets, cursor, log, index, asset.position, reason)
     revalue(books, assets)
 
 
@@ -143,7 +134,7 @@ def cut_positions(
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
-    trades: np.ndarray,
+    log: Draft,
     weight_per_value: float,
     reason: int,
 ) -> float:
@@ -160,5 +151,5 @@ def cut_positions(
     for index in range(len(assets)):
         asset = assets[index]
         traded += abs(asset.position - asset.units) * asset.price if asset.filling else 0.0
-    _book_positions(books, rules, assets, cursor, trades, reason)
+    _book_positions(books, rules, assets, cursor, log, reason)
     return traded

@@ -5,58 +5,81 @@ from collections.abc import Sequence
 import numpy as np
 
 from .loop import LOG_HEADROOM
-from .state import CASH_FLOW, CROSSING, EQUITY, TRADE, Log
+from .state import CASH_FLOW, CROSSING, EQUITY, SPAN, TRADE, TRIP, Draft, Log
 
-_COUNTERS = ("equity", "holdings", "holdings", "trades", "crossings", "flows")
+# The cursor's count of the entries in each array of a draft.
+_COUNTERS = (
+    "equity",
+    "holdings",
+    "holdings",
+    "trades",
+    "crossings",
+    "flows",
+    "trips",
+    "spans",
+    "spans",
+)
 
 
-def new_log(asset_count: int, rows: int, holdings: int, events: int) -> Log:
+def new_draft(asset_count: int, rows: int, holdings: int, events: int) -> Draft:
     """Make room for about so many equity rows, rows of holdings and events."""
     spare = 2 * LOG_HEADROOM
-    return Log(
-        equity=np.empty(rows + events + spare, EQUITY),
+    return Draft(
+        equity=np.empty(rows + 2 * events + spare, EQUITY),
         holdings=np.empty((holdings + spare, asset_count)),
         holding_rows=np.empty(holdings + spare, np.int64),
         trades=np.empty((events + spare) * asset_count, TRADE),
-        crossings=np.empty(events + spare, CROSSING),
+        crossings=np.empty(events + spare * asset_count, CROSSING),
         flows=np.empty(events + spare, CASH_FLOW),
+        trips=np.empty(events + spare * asset_count, TRIP),
+        spans=np.empty(events + spare, SPAN),
+        span_units=np.empty((events + spare, asset_count)),
     )
 
 
-EMPTY_LOG = Log(*(entries[:0] for entries in new_log(0, 0, 0, 0)))
+def without_spans(draft: Draft) -> Log:
+    """Return the entries of a draft as they are, leaving out the rows that scans passed over."""
+    return Log(*draft[: len(Log._fields)])
 
 
-def take_written(log: Log, cursor: np.ndarray) -> Log:
-    """Return the filled part of each array."""
+def empty_log(asset_count: int) -> Log:
+    """Return a log without entries."""
+    return Log(*(copied(entries[:0]) for entries in without_spans(new_draft(asset_count, 0, 0, 0))))
+
+
+def take_written(draft: Draft, cursor: np.ndarray) -> Draft:
+    """Return the filled part of each array, and have the loop write from the start again."""
     place = cursor[0]
-    parts = [whole[: place[name]] for whole, name in zip(log, _COUNTERS, strict=True)]
-    # A small view would keep its whole array alive for the length of a streamed run.
-    return Log(*(p if 2 * len(p) > len(w) else copied(p) for p, w in zip(parts, log, strict=True)))
-
-
-def reset_counts(cursor: np.ndarray) -> None:
-    """Have the loop write from the start of a fresh log."""
+    written = Draft(*(whole[: place[name]] for whole, name in zip(draft, _COUNTERS, strict=True)))
     for name in _COUNTERS:
-        cursor[name] = 0
+        place[name] = 0
+    return written
+
+
+def compacted(entries: np.ndarray) -> np.ndarray:
+    """Copy a small view, which would keep its whole array alive for the length of a run."""
+    whole = entries.base
+    is_small = isinstance(whole, np.ndarray) and 2 * entries.nbytes <= whole.nbytes
+    return copied(entries) if is_small else entries
 
 
 def join_logs(logs: Sequence[Log]) -> Log:
     """Join consecutive logs of one run."""
-    logs = [log for log in logs if log is not EMPTY_LOG]
-    if len(logs) == 1:
-        return logs[0]
-    return Log(*(_join(parts) for parts in zip(*logs, strict=True)))
+    return Log(*(joined(parts) for parts in zip(*logs, strict=True)))
 
 
 def copied(records: np.ndarray, times: int = 1) -> np.ndarray:
-    """Return a copy, or several end to end, made as bytes for the same reason as in `_join`."""
+    """Return a copy, or several end to end, made as bytes for the same reason as in `joined`."""
     if records.dtype.names is None:
         return records.copy() if times == 1 else np.concatenate([records] * times)
     return np.frombuffer(bytearray(records.tobytes()) * times, records.dtype)
 
 
-def _join(parts: Sequence[np.ndarray]) -> np.ndarray:
-    """Copy as bytes: numpy copies records field by field, many times slower."""
+def joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Put arrays end to end, as bytes: numpy copies records field by field, many times slower."""
+    parts = [part for part in parts if len(part)] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
     if parts[0].dtype.names is None:
         return np.concatenate(parts)
     return np.concatenate([part.view(np.uint8) for part in parts]).view(parts[0].dtype)

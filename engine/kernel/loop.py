@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ..jit import by_reference, entry_point, inlined, part
 from .actions import recognise_delistings
-from .bars import after_acting, enter_bar, follow_leg
-from .books import log_equity, priced_today, revalue
+from .bars import TO_LIMIT, after_acting, cross_bar, enter_bar, follow_leg
+from .books import log_equity, post_interest
+from .clock import priced_today
 from .detection import asset_outside_band, below_margin, price_trigger, watch_side
 from .events import (
     fill_and_record,
@@ -12,15 +14,18 @@ from .events import (
     note_cause,
     place_rebalance,
     record_hold,
+    restart,
     take_first_chance,
 )
 from .executor import count_fillable
 from .money import move_money, order_toward_targets
-from .orders import adopt_weights
-from .rows import begin_row, read_prices, take_closes_reached, take_dates_reached
+from .orders import adopt_if_sound, review_orders
+from .rows import begin_row, read_prices, take_dates_reached, take_ends_reached
 from .scan import skip_quiet_rows
+from .signals import order_signals, take_holdings
 from .state import (
     ACT,
+    ASK,
     BAD_PRICE,
     BAD_TIME,
     BAND,
@@ -35,47 +40,66 @@ from .state import (
     END,
     FILL_NEXT,
     FILL_OBSERVED,
+    FIXED_WEIGHTS,
     HEED_BAND,
     HEED_WATCH,
     LOG_FULL,
     MARK,
     NOTHING,
-    ONE,
     OPEN,
     PATH,
     PLACED,
+    PYTHON,
     ROUNDING,
     RUNNING,
     SIGNAL,
+    SIGNALS_TABLE,
     START,
     TIMER,
-    YES,
-    ZERO,
+    WEIGHTS_TABLE,
+    Draft,
     Feed,
-    Log,
     Record,
     Schedule,
-    entry_point,
-    inlined,
-    pasted,
 )
+from .stops import expire_limits, order_stops, take_answered_terms, trail
+from .table import look_up_weights, next_row_time, take_labels
+from .trips import begin_trip, note_range
 
-# The most that a row can write, apart from the legs of its path: entries, and trades per asset.
+# The most that a row can write, apart from the legs of its path: entries, or entries per asset.
 LOG_HEADROOM = 10
 
 
 @inlined
-def _has_room(cursor: Record, log: Log, asset_count: int) -> bool:
+def _has_room(cursor: Record, log: Draft, asset_count: int) -> bool:
+    per_asset = LOG_HEADROOM * asset_count
     return (
-        cursor.equity + LOG_HEADROOM <= len(log.equity)
-        and cursor.holdings + LOG_HEADROOM <= len(log.holding_rows)
-        and cursor.crossings + LOG_HEADROOM <= len(log.crossings)
-        and cursor.flows + LOG_HEADROOM <= len(log.flows)
-        and cursor.trades + LOG_HEADROOM * asset_count <= len(log.trades)
+        (cursor.equity + LOG_HEADROOM <= len(log.equity))
+        & (cursor.holdings + LOG_HEADROOM <= len(log.holding_rows))
+        & (cursor.flows + LOG_HEADROOM <= len(log.flows))
+        & (cursor.spans + LOG_HEADROOM <= len(log.spans))
+        & (cursor.crossings + per_asset <= len(log.crossings))
+        & (cursor.trades + per_asset <= len(log.trades))
+        & (cursor.trips + per_asset <= len(log.trips))
     )
 
 
-@pasted
+@inlined
+def _begin_chunk(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed
+) -> None:
+    """Bound the cost of trading one unit of value during the chunk, and find where to go on."""
+    spread, fee = feed.widest_spread, 0.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        gap, fee = max(asset.bid_gap, asset.ask_gap), max(fee, asset.fee)
+        spread = max(spread, gap / asset.price) if gap > 0 else spread
+    books.worst_cost_rate = (1 + spread) * (1 + rules.slippage) * (1 + fee) - 1
+    cursor.begun, cursor.has_bars = 1, rules.sees_bars != 0 and len(feed.low) > 0
+    cursor.phase = CLOSE if books.unfinished else BEGIN
+
+
+@inlined
 def _begin(
     books: Record,
     rules: Record,
@@ -83,67 +107,86 @@ def _begin(
     cursor: Record,
     feed: Feed,
     schedule: Schedule,
-    log: Log,
+    log: Draft,
 ) -> int:
     """Find the next row on which something may happen, and take it in."""
     skip_quiet_rows(books, rules, assets, cursor, feed, schedule, log)
     if cursor.tick == len(feed.times):
         return DONE
-    if not _has_room(cursor, log, len(assets)):
+    if len(feed.codes) and not _has_room(cursor, log, len(assets)):
         return BEGIN
-    stamp = feed.times[cursor.tick]
-    is_within_chunk = feed.times[0] <= stamp <= feed.times[len(feed.times) - 1]
-    if not is_within_chunk or stamp * feed.time_unit < books.time:
+    if cursor.tick == 0 and feed.times[0] * feed.time_unit < books.time:
         return BAD_TIME
     begin_row(books, rules, assets, cursor, feed, schedule, log)
     take_dates_reached(books, cursor, schedule)
     priced = read_prices(books, rules, assets, cursor, feed)
     if priced < 0:
         return BAD_PRICE
-    if not priced or rules.fill == FILL_OBSERVED or books.status != RUNNING or books.row == 0:
+    if rules.has_stops:
+        expire_limits(books, assets, books.row, books.time)
+    if not priced or books.status != RUNNING or books.row == 0:
         return MARK
-    enter_bar(rules, cursor, feed)
+    enter_bar(rules, cursor)
+    if rules.fill == FILL_OBSERVED:
+        return cross_bar(books, assets, cursor)
     return OPEN if rules.fill == FILL_NEXT else PATH
 
 
 @inlined
-def _post_interest(books: Record, assets: np.ndarray, cursor: Record) -> None:
-    books.cash += cursor.accruing
-    cursor.accruing = 0.0
-    revalue(books, assets)
-
-
-@pasted
-def _open(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> int:
-    """Fill the orders that waited for this bar's open."""
-    if books.event_stage == PLACED or count_fillable(books, rules, assets, cursor)[0]:
-        _post_interest(books, assets, cursor)
+def _open(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed, log: Draft
+) -> int:
+    """Fill the orders that waited for this bar's open, and the stops that it has passed."""
+    post_interest(books, assets, cursor)
+    has_stopped = False
+    if rules.has_stops:
+        for index in range(len(assets) if cursor.has_bars else 0):
+            note_range(assets[index], assets[index].price, assets[index].price)
+        is_real_price = len(feed.open) > 0 or not cursor.has_bars
+        has_stopped = order_stops(books, rules, assets, is_real_price)
+    is_placed = books.event_stage == PLACED
+    if is_placed or has_stopped or count_fillable(books, rules, assets, cursor)[0]:
         if books.value <= 0:
             force_sale(books, rules, assets, cursor, log)
             return MARK
-        if books.event_stage == PLACED:
+        if is_placed:
             take_first_chance(books, rules, assets)
         fill_and_record(books, rules, assets, cursor, log)
-    return MARK
+    cursor.leg = TO_LIMIT
+    return cross_bar(books, assets, cursor)
 
 
 @inlined
 def _mark(books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed) -> int:
     """Mark at the close. The rest of the row may have to wait for the next chunk's first time."""
-    if rules.fill != FILL_OBSERVED:
-        for index in range(len(assets)):
-            if assets[index].priced_row == books.row:
-                assets[index].price = assets[index].close
-    _post_interest(books, assets, cursor)
+    for index in range(len(assets)):
+        asset = assets[index]
+        if asset.priced_row == books.row:
+            asset.price = asset.close
+            note_range(asset, asset.close, asset.close)
+    post_interest(books, assets, cursor)
     if books.row == 0:
         books.capital = books.reference = books.restart_level = books.value
+        for index in range(len(assets)):
+            if assets[index].units != 0:
+                begin_trip(books, assets[index], assets[index].units, assets[index].price)
     books.unfinished = rules.looks_ahead and cursor.row_end == len(feed.times)
     return DONE if books.unfinished else CLOSE
 
 
-@pasted
+@inlined
+def _stop_at_close(books: Record, rules: Record, assets: np.ndarray) -> bool:
+    """Order what the closes have reached, and only then let the trailing stops follow."""
+    has_stopped = order_stops(books, rules, assets, True)
+    expire_limits(books, assets, books.row + 1, books.time + 1)
+    for index in range(len(assets)):
+        trail(books, assets[index])
+    return has_stopped
+
+
+@inlined
 def _fill_and_pay(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log, fillable: int
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft, fillable: int
 ) -> None:
     """Fill the waiting orders, then make the deposits and withdrawals."""
     if fillable:
@@ -154,7 +197,7 @@ def _fill_and_pay(
     books.flow_to_underweight &= books.flow_due != 0
 
 
-@pasted
+@inlined
 def _close(
     books: Record,
     rules: Record,
@@ -162,26 +205,31 @@ def _close(
     cursor: Record,
     feed: Feed,
     schedule: Schedule,
-    log: Log,
+    log: Draft,
 ) -> int:
-    """See to delistings, ruin, waiting orders, flows and margin, in that order."""
+    """See to delistings, ruin, stops, waiting orders, flows and margin, in that order."""
     books.unfinished, cursor.at_close = 0, 1
+    if rules.chooser >= WEIGHTS_TABLE:
+        take_labels(books, rules, cursor, feed, schedule)
+        has_new_weights = rules.chooser == WEIGHTS_TABLE and books.labels_taken > cursor.first_label
+        books.due |= DUE_TRADE if has_new_weights and books.status == RUNNING else 0
     if rules.looks_ahead:
-        next_time = schedule.expected_time
-        if len(feed.times):
-            next_time = feed.times[cursor.row_end] * feed.time_unit
-        take_closes_reached(books, rules, cursor, schedule, next_time)
+        next_time = next_row_time(cursor, feed, schedule)
+        take_ends_reached(books, cursor, schedule, next_time)
         if rules.write_off_days and next_time >= books.day_end and books.status == RUNNING:
-            recognise_delistings(books, rules, assets, cursor, log.trades)
+            recognise_delistings(books, rules, assets, cursor, log)
     if books.status == RUNNING and books.value <= 0:
         force_sale(books, rules, assets, cursor, log)
+    has_stopped = False
+    if rules.has_stops and books.status == RUNNING:
+        has_stopped = _stop_at_close(books, rules, assets)
     if books.dividends_due > 0:
         order_toward_targets(books, assets, books.dividends_due, books.value, DIVIDEND)
         books.dividends_due = 0.0
     weights, amounts = count_fillable(books, rules, assets, cursor)
     # Filling an order just before the calendar replaces it would pay for a round trip.
     is_about_to_be_replaced = weights and books.due & DUE_TRADE and rules.fill != FILL_NEXT
-    cursor.defers = is_about_to_be_replaced and not below_margin(books, rules)
+    cursor.defers = is_about_to_be_replaced and not (has_stopped or below_margin(books, rules))
     if not cursor.defers:
         _fill_and_pay(books, rules, assets, cursor, log, weights + amounts)
     if books.status == RUNNING and (books.value <= 0 or below_margin(books, rules)):
@@ -200,11 +248,29 @@ def _any_priced_today(books: Record, assets: np.ndarray) -> bool:
 @inlined
 def _start(books: Record, rules: Record, assets: np.ndarray, cursor: Record) -> int:
     """Call for the first targets. Holdings keep them for when a rule fires, maybe on this row."""
-    note_cause(books, rules, assets, cursor, (START, ONE, -ONE))
+    note_cause(books, rules, assets, cursor, (START, 1, -1))
     books.started = 1
     books.due *= rules.from_holdings
     cursor.hold, cursor.then = rules.from_holdings, DETECT if rules.from_holdings else END
-    return DECIDE if rules.asks_python else ACT
+    return DECIDE
+
+
+@inlined
+def _follow_signals(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, schedule: Schedule, log: Draft
+) -> int:
+    """Order the row's entries and exits, and fill those that can be filled."""
+    if not books.started:
+        books.started = 1
+        take_holdings(books, rules, assets, schedule)
+        restart(books)
+    if order_signals(books, rules, assets, cursor, schedule):
+        if rules.fill == FILL_NEXT:
+            review_orders(books, assets, False)
+            books.eventful = 1
+        else:
+            fill_and_record(books, rules, assets, cursor, log)
+    return END
 
 
 @inlined
@@ -217,18 +283,18 @@ def _detect(books: Record, rules: Record, assets: np.ndarray, cursor: Record) ->
     due, owed_trigger = books.due, books.owed_trigger
     books.due = books.owed_trigger = 0
     heeds = due if books.rules_spent else due | rules.heeds | HEED_WATCH
-    band_follows_answer = rules.asks_python != 0 and due & HEED_BAND != 0
+    band_follows_answer = rules.chooser != FIXED_WEIGHTS and due & HEED_BAND != 0
     if band_follows_answer:
         heeds &= ~HEED_BAND
     is_late = books.row >= books.wake_row or books.time >= books.wake_time
     cause = price_trigger(books, rules, assets, heeds, ROUNDING)
     if cause[0] == NOTHING and (due & DUE_TRADE or is_late):
-        cause = (CALENDAR if due & DUE_TRADE else TIMER, ZERO, -ONE)
+        cause = (CALENDAR if due & DUE_TRADE else TIMER, 0, -1)
     is_conditional = cause[0] == NOTHING
     if is_conditional and owed_trigger != NOTHING:
-        cause = (owed_trigger, books.owed_direction, -ONE)
+        cause = (owed_trigger, books.owed_direction, -1)
     elif is_conditional and band_follows_answer:
-        cause = (CALENDAR, ZERO, -ONE)
+        cause = (CALENDAR, 0, -1)
     elif is_conditional:
         return END
     note_cause(books, rules, assets, cursor, cause)
@@ -237,7 +303,19 @@ def _detect(books: Record, rules: Record, assets: np.ndarray, cursor: Record) ->
     if due & DUE_TRADE or is_late or (books.watching and watch_side(books, assets)):
         cursor.in_part = 0
     cursor.then = END
-    return DECIDE if rules.asks_python else ACT
+    return DECIDE
+
+
+@inlined
+def _decide(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, schedule: Schedule
+) -> int:
+    """Get the weights for what fired."""
+    if rules.chooser == WEIGHTS_TABLE:
+        look_up_weights(books, assets, cursor, schedule)
+        outcome = adopt_if_sound(books, rules, assets) if books.new_weights else DONE
+        return ACT if outcome == DONE else outcome
+    return ASK if rules.chooser == PYTHON else ACT
 
 
 @inlined
@@ -252,20 +330,20 @@ def _meets_condition(books: Record, rules: Record, assets: np.ndarray, cursor: R
     return cursor.if_changed != 0 and cursor.changed != 0 and not cursor.hold
 
 
-@pasted
-def _act(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> int:
+@inlined
+def _act(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft) -> int:
     """Order the targets for what fired, unless the strategy holds, and fill what can be filled."""
     is_conditional = cursor.if_band or cursor.if_changed
     if is_conditional and not _meets_condition(books, rules, assets, cursor):
         return cursor.then
-    is_foreknown = cursor.trigger == START and (cursor.foreknown or not rules.asks_python)
+    is_foreknown = cursor.trigger == START and (cursor.foreknown or rules.chooser == FIXED_WEIGHTS)
     if cursor.hold:
         record_hold(books, rules, assets, cursor, log)
     elif rules.fill == FILL_NEXT and not is_foreknown:
         place_rebalance(books, assets, cursor, books.row + 1)
         books.eventful = 1
     else:
-        place_rebalance(books, assets, cursor, -ONE)
+        place_rebalance(books, assets, cursor, -1)
         take_first_chance(books, rules, assets)
         fill_and_record(books, rules, assets, cursor, log)
     if cursor.then == PATH:
@@ -273,33 +351,38 @@ def _act(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: 
     return cursor.then
 
 
-@pasted
-def _end(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> int:
+@inlined
+def _end(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft) -> int:
     """Do what was kept back for a rebalance, and leave the row."""
     if cursor.defers:
         weights, amounts = count_fillable(books, rules, assets, cursor)
         _fill_and_pay(books, rules, assets, cursor, log, weights + amounts)
     if books.eventful:
-        log_equity(books, rules, assets, cursor, log, YES)
+        log_equity(books, rules, assets, cursor, log, True)
     books.eventful = books.rules_spent = books.owed_direction = 0
     cursor.tick = cursor.row_end
     return BEGIN
 
 
-@entry_point
-def advance(
-    books_array: np.ndarray,
-    rules_array: np.ndarray,
+@part
+def run_on(
+    books: Record,
+    rules: Record,
     assets: np.ndarray,
-    cursor_array: np.ndarray,
+    cursor: Record,
     feed: Feed,
     schedule: Schedule,
-    log: Log,
+    log: Draft,
 ) -> int:
     """Run on from the cursor until the chunk ends or Python is needed, and say which."""
-    books, rules, cursor = books_array[0], rules_array[0], cursor_array[0]
-    if books.new_weights:
-        adopt_weights(books, rules, assets)
+    if not cursor.begun:
+        _begin_chunk(books, rules, assets, cursor, feed)
+    if cursor.has_terms:
+        take_answered_terms(books, assets)
+        cursor.has_terms = 0
+    outcome = adopt_if_sound(books, rules, assets) if books.new_weights else DONE
+    if outcome != DONE:
+        return outcome
     phase = cursor.phase
     while phase < DONE:
         if phase in (BEGIN, PATH) and not _has_room(cursor, log, len(assets)):
@@ -308,18 +391,44 @@ def advance(
         if phase == BEGIN:
             phase = _begin(books, rules, assets, cursor, feed, schedule, log)
         elif phase == OPEN:
-            phase = _open(books, rules, assets, cursor, log)
+            phase = _open(books, rules, assets, cursor, feed, log)
         elif phase == PATH:
-            phase = follow_leg(books, rules, assets, cursor, feed, log)
+            phase = follow_leg(books, rules, assets, cursor, log)
         elif phase == MARK:
             phase = _mark(books, rules, assets, cursor, feed)
         elif phase == CLOSE:
             phase = _close(books, rules, assets, cursor, feed, schedule, log)
+        elif phase == DETECT and rules.chooser == SIGNALS_TABLE:
+            phase = _follow_signals(books, rules, assets, cursor, schedule, log)
         elif phase == DETECT:
             phase = _detect(books, rules, assets, cursor)
+        elif phase == DECIDE:
+            phase = _decide(books, rules, assets, cursor, schedule)
         elif phase == ACT:
             phase = _act(books, rules, assets, cursor, log)
         else:
             phase = _end(books, rules, assets, cursor, log)
     cursor.phase = ACT  # where it goes on once the strategy has answered
     return phase
+
+
+@entry_point
+def advance(
+    books: np.ndarray,
+    rules: np.ndarray,
+    assets: np.ndarray,
+    cursor: np.ndarray,
+    feed: Feed,
+    schedule: Schedule,
+    log: Draft,
+) -> int:
+    """Do `run_on` for one run."""
+    return run_on(
+        books[0],
+        rules[0],
+        assets,
+        cursor[0],
+        by_reference(feed),
+        by_reference(schedule),
+        by_reference(log),
+    )

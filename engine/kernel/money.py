@@ -2,25 +2,14 @@
 
 import numpy as np
 
+from ..jit import inlined, part
 from .books import revalue
 from .detection import below_margin
 from .events import force_sale, record_fill, restart, wind_up
 from .executor import fill_orders
 from .orders import can_fill, holding, order_amount
 from .pricing import held, total_cost
-from .state import (
-    DEPLETED,
-    DUST,
-    FLOW,
-    ROUNDING,
-    RUNNING,
-    UNFUNDED,
-    Log,
-    Record,
-    inlined,
-    part,
-    pasted,
-)
+from .state import DEPLETED, DUST, FLOW, ROUNDING, RUNNING, UNFUNDED, Draft, Record
 
 
 @inlined
@@ -88,7 +77,7 @@ def _most_payable(
 
 
 @inlined
-def _log_flow(books: Record, cursor: Record, log: Log, amount: float, before: float) -> None:
+def _log_flow(books: Record, cursor: Record, log: Draft, amount: float, before: float) -> None:
     entry = log.flows[cursor.flows]
     entry.row, entry.time, entry.amount, entry.value_before = books.row, books.time, amount, before
     cursor.flows += 1
@@ -96,11 +85,11 @@ def _log_flow(books: Record, cursor: Record, log: Log, amount: float, before: fl
     books.eventful = 1
 
 
-@pasted
+@inlined
 def _pay_out_everything(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
 ) -> None:
-    wind_up(books, rules, assets, cursor, log.trades, FLOW)
+    wind_up(books, rules, assets, cursor, log, FLOW)
     if books.value <= 0:
         force_sale(books, rules, assets, cursor, log)
         return
@@ -110,7 +99,9 @@ def _pay_out_everything(
 
 
 @part
-def move_money(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Log) -> None:
+def move_money(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft
+) -> None:
     """Make the deposit or withdrawal that is due. What cannot be paid yet stays due."""
     amount = books.flow_due + books.flow_share * books.value
     books.flow_due = books.flow_share = 0.0
@@ -137,10 +128,10 @@ def move_money(books: Record, rules: Record, assets: np.ndarray, cursor: Record,
     books.cash += amount
     revalue(books, assets)
     shares_costs = not books.flow_to_underweight
-    fill_orders(books, rules, assets, cursor, log.trades, shares_costs, max(-amount, 0.0))
+    fill_orders(books, rules, assets, cursor, log, shares_costs, max(-amount, 0.0))
     if amount < 0 and books.value > 0:  # its costs must not fall on the little that may be left
         before = books.value - amount
     _log_flow(books, cursor, log, amount, before)
     books.flow_scale *= 1 + amount / before
     books.reference *= 1 + amount / before
-    record_fill(books, rules, assets, cursor, log.crossings)
+    record_fill(books, rules, assets, cursor, log)

@@ -5,17 +5,21 @@ Each asset has one order, in its own record. One that rests with an amount of 0 
 
 import numpy as np
 
+from ..jit import inlined, part
 from .pricing import held
 from .state import (
+    BOUNDARY_WITHIN_FEES,
     CATCH_UP,
+    COSTLY_WEIGHTS,
+    DONE,
     DUST,
     FOR_PRICE,
     FOR_SALE,
     NEVER,
     RESTS,
+    STOP_LOSS,
+    WEIGHTS_BELOW_MARGIN,
     Record,
-    inlined,
-    part,
 )
 
 
@@ -29,7 +33,8 @@ def is_tradable(books: Record, rules: Record, asset: Record) -> bool:
 def can_fill(books: Record, rules: Record, asset: Record, cursor: Record) -> bool:
     """Tell whether the asset's order, if it has one, may be filled at its mark."""
     is_time = asset.priced_row >= asset.earliest_row if asset.by_weight else cursor.at_close != 0
-    return is_time and is_tradable(books, rules, asset)
+    is_called = asset.just_ordered != 0 or not cursor.only_just_ordered
+    return is_time and is_called and is_tradable(books, rules, asset)
 
 
 @inlined
@@ -61,7 +66,8 @@ def order_amount(books: Record, asset: Record, amount: float, reason: int) -> No
 
 
 @inlined
-def _loan_for(net_weight: float) -> float:
+def loan_for(net_weight: float) -> float:
+    """Return the share of the value that weights with this sum ask to borrow."""
     return net_weight - 1 if net_weight > 1 + DUST else 0.0
 
 
@@ -87,28 +93,71 @@ def adopt_weights(books: Record, rules: Record, assets: np.ndarray) -> None:
             asset.band = min(rules.band, rules.relative_band * abs(asset.target))
         books.target_gross += abs(asset.target)
         books.target_net += asset.target
+    books.target_gross = min(books.target_gross, rules.max_gross)
     if not books.has_targets:
-        books.loan_weight = _loan_for(books.target_net)
-    books.has_targets, books.new_weights = 1, 0
+        books.loan_weight = loan_for(books.target_net)
+    books.has_targets, books.new_weights, books.next_signal = 1, 0, 0
+
+
+@part
+def adopt_if_sound(books: Record, rules: Record, assets: np.ndarray) -> int:
+    """Adopt the weights and return DONE, or else return what rules them out."""
+    gross = fees = 0.0
+    count = 0
+    for index in range(len(assets)):
+        size = abs(assets[index].asked) + abs(assets[index].limit_weight)
+        gross += size
+        fees += size * assets[index].fee
+        count += size != 0
+    books.entry_cost = fees + gross * rules.slippage
+    if books.entry_cost >= 0.5:
+        return COSTLY_WEIGHTS
+    if min(gross, rules.max_gross) * rules.maintenance_margin >= 1:
+        return WEIGHTS_BELOW_MARGIN
+    if rules.has_boundary:
+        # Later on, a run that has shrunk must be allowed to reach its end.
+        if books.row <= 0 < books.value:
+            books.entry_cost += count * max(rules.fixed_fee, rules.minimum_fee) / books.value
+        if min(rules.up_ratio, 1 / rules.down_ratio) - 1 <= books.entry_cost * (1 + 1e-9):
+            return BOUNDARY_WITHIN_FEES
+    adopt_weights(books, rules, assets)
+    return DONE
+
+
+@inlined
+def _order_weight(
+    books: Record, asset: Record, weight: float, reason: int, earliest_row: int
+) -> None:
+    is_first = not books.has_held or (asset.first_purchase != 0 and asset.units == 0)
+    was_rebalance = asset.reason <= CATCH_UP or asset.reason >= STOP_LOSS
+    if was_rebalance and not asset.by_weight:
+        asset.amount = 0.0
+    asset.alone = 0
+    if weight == 0 and asset.units == 0:
+        rest(asset, 0.0)
+        return
+    if asset.price == 0 and not asset.by_weight:
+        asset.awaited_since = asset.awaited_until = books.time
+    asset.by_weight, asset.weight, asset.waits = 1, weight, FOR_PRICE
+    asset.reason, asset.earliest_row, asset.first_purchase = reason, earliest_row, is_first
 
 
 @part
 def order_targets(books: Record, assets: np.ndarray, reason: int, earliest_row: int) -> None:
     """Order every asset to its target, at a price from `earliest_row` on."""
     for index in range(len(assets)):
-        asset = assets[index]
-        is_first = not books.has_held or (asset.first_purchase != 0 and asset.units == 0)
-        was_rebalance = asset.reason <= CATCH_UP
-        if was_rebalance and not asset.by_weight:
-            asset.amount = 0.0
-        if asset.target == 0 and asset.units == 0:
-            rest(asset, 0.0)
-            continue
-        if asset.price == 0 and not asset.by_weight:
-            asset.awaited_since = asset.awaited_until = books.time
-        asset.by_weight, asset.weight, asset.waits = 1, asset.target, FOR_PRICE
-        asset.reason, asset.earliest_row, asset.first_purchase = reason, earliest_row, is_first
-    books.waiting, books.loan_weight = 1, _loan_for(books.target_net)
+        _order_weight(books, assets[index], assets[index].target, reason, earliest_row)
+    books.waiting, books.loan_weight = 1, loan_for(books.target_net)
+
+
+@inlined
+def order_alone(
+    books: Record, asset: Record, weight: float, reason: int, earliest_row: int
+) -> None:
+    """Order one asset to a new weight, leaving the others. The weights must then be adopted."""
+    _order_weight(books, asset, weight, reason, earliest_row)
+    asset.asked, asset.alone, asset.just_ordered = weight, asset.by_weight, 1
+    books.waiting |= asset.by_weight
 
 
 @part

@@ -2,14 +2,31 @@
 
 import numpy as np
 
+from ..jit import by_reference, entry_point
 from .books import revalue
 from .detection import trigger_along
 from .events import take_first_chance
 from .executor import fill_orders
-from .orders import adopt_weights, order_targets
-from .state import CALENDAR, NO, NOTHING, ONE, PLACED, entry_point
+from .orders import adopt_if_sound, order_targets
+from .state import CALENDAR, NOTHING, PLACED, Draft
+from .stops import stop_corridor, stop_reached
+from .trips import describe_trip
 
 _FURTHEST_RATIO = 1e6
+
+
+@entry_point
+def try_weights(books: np.ndarray, rules: np.ndarray, assets: np.ndarray) -> int:
+    """Adopt the weights that are asked for and return DONE, or else return what rules them out."""
+    return adopt_if_sound(books[0], rules[0], assets)
+
+
+@entry_point
+def open_trips(books: np.ndarray, assets: np.ndarray, trips: np.ndarray) -> None:
+    """Describe each asset's round trip as if it ended at the mark, free of costs."""
+    for index in range(len(assets)):
+        trips[index].asset, trips[index].reason = index, NOTHING
+        describe_trip(books[0], assets[index], trips[index], assets[index].price, 0.0)
 
 
 @entry_point
@@ -18,19 +35,17 @@ def fill_at_marks(
     rules: np.ndarray,
     assets: np.ndarray,
     cursor: np.ndarray,
-    trades: np.ndarray,
+    log: Draft,
     rebalances: bool,
 ) -> None:
     """Fill the waiting orders, or those of a rebalance, at the current marks."""
-    if books[0].new_weights:
-        adopt_weights(books[0], rules[0], assets)
     revalue(books[0], assets)
     cursor[0].at_close = 1
     if rebalances:
-        order_targets(books[0], assets, CALENDAR, -ONE)
+        order_targets(books[0], assets, CALENDAR, -1)
     elif books[0].event_stage == PLACED:
         take_first_chance(books[0], rules[0], assets)
-    fill_orders(books[0], rules[0], assets, cursor[0], trades, NO, 0.0)
+    fill_orders(books[0], rules[0], assets, cursor[0], by_reference(log), False, 0.0)
 
 
 @entry_point
@@ -55,4 +70,8 @@ def price_that_fires(
         else:
             crossed, trigger = asset.path_to, found
     asset.price = mark
+    floor, ceiling = stop_corridor(asset)
+    stop = ceiling if upward else floor
+    if 0 < stop < np.inf and (trigger == NOTHING or (stop <= crossed) == upward):
+        return stop, stop_reached(asset, stop, stop)
     return crossed if trigger != NOTHING else np.nan, trigger

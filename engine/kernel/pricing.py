@@ -2,13 +2,20 @@
 
 import numpy as np
 
-from .state import ROUNDING, Record, inlined
+from ..jit import inlined
+from .state import ROUNDING, Record
+
+
+@inlined
+def worth(units: float, price: float) -> float:
+    """Return what so many units are worth at `price`."""
+    return units * price
 
 
 @inlined
 def position_value(asset: Record, price: float) -> float:
     """Return what the asset's position is worth at `price`."""
-    return asset.units * price
+    return worth(asset.units, price)
 
 
 @inlined

@@ -2,24 +2,11 @@
 
 import numpy as np
 
+from ..jit import inlined
 from .actions import apply_action
-from .books import accrue_interest, log_equity, note_priced, note_quote, set_clock
-from .state import (
-    DAY,
-    DUE_TRADE,
-    FILL_NEXT,
-    FILL_OBSERVED,
-    RUNNING,
-    UNFUNDED,
-    Feed,
-    Log,
-    Record,
-    Schedule,
-    inlined,
-)
-
-# A bar that follows the last by more than a long weekend may have opened days before its stamp.
-_LONGEST_BREAK = 5 * DAY + DAY // 2
+from .books import accrue_interest, log_equity, note_priced, note_quote
+from .clock import set_clock
+from .state import FILL_NEXT, FILL_OBSERVED, RESTS, RUNNING, UNFUNDED, Draft, Feed, Record, Schedule
 
 
 @inlined
@@ -30,14 +17,16 @@ def begin_row(
     cursor: Record,
     feed: Feed,
     schedule: Schedule,
-    log: Log,
+    log: Draft,
 ) -> None:
     """Log the previous row, then post interest, splits and dividends."""
-    time = feed.times[cursor.tick] * feed.time_unit
+    time = feed.times[np.uintp(cursor.tick)] * feed.time_unit
+    if cursor.tick == 0:
+        cursor.date = time < books.day_end  # the chunk may go on with a date already begun
     if time >= books.record_end:
         is_new_date, previous_day = time >= books.day_end, books.day
         log_equity(books, rules, assets, cursor, log, is_new_date)
-        set_clock(books, rules, time, feed.first_day, feed.day_starts)
+        set_clock(books, rules, cursor, feed, cursor.tick)
         if is_new_date and rules.accrues and books.row >= 0 and books.status == RUNNING:
             rates = schedule.rates
             while cursor.rate + 1 < len(rates) and rates[cursor.rate + 1].time <= books.time:
@@ -54,7 +43,7 @@ def begin_row(
     while len(feed.codes) and not feed.ends_row[cursor.row_end - 1]:
         cursor.row_end += 1
     while cursor.action < len(feed.actions) and feed.actions[cursor.action].tick < cursor.row_end:
-        apply_action(books, rules, assets, cursor, log.trades, feed.actions[cursor.action])
+        apply_action(books, rules, assets, cursor, log, feed.actions[cursor.action])
         cursor.action += 1
 
 
@@ -74,26 +63,23 @@ def take_dates_reached(books: Record, cursor: Record, schedule: Schedule) -> Non
 
 
 @inlined
-def take_closes_reached(
-    books: Record, rules: Record, cursor: Record, schedule: Schedule, next_time: int
-) -> None:
-    """Note the periods that this row ends, and the rows of a table that take effect on it."""
-    due = 0
+def take_ends_reached(books: Record, cursor: Record, schedule: Schedule, next_time: int) -> None:
+    """Note the periods that this row ends."""
     while cursor.end < len(schedule.ends) and schedule.ends[cursor.end].time < next_time:
-        due |= schedule.ends[cursor.end].bits
+        books.due |= schedule.ends[cursor.end].bits if books.status == RUNNING else 0
         books.ended_until = schedule.ends[cursor.end].time
         cursor.end += 1
-    while cursor.label < len(schedule.labels):
-        label = schedule.labels[cursor.label]
-        opens_after = next_time >= label.next_date and next_time - books.time <= _LONGEST_BREAK
-        is_in_time = rules.fill == FILL_NEXT and (opens_after or not schedule.has_opens)
-        is_last_before = label.time < next_time and (label.since <= books.time or is_in_time)
-        if label.time > books.time and not is_last_before:
-            break
-        due |= DUE_TRADE
-        books.known_until = label.time
-        cursor.label += 1
-    books.due |= due if books.status == RUNNING else 0
+
+
+@inlined
+def _read_bar(rules: Record, asset: Record, feed: Feed, cell: np.uintp) -> None:
+    """Without an open, a bar begins as near to the last mark as it can."""
+    asset.low, asset.high = feed.low[cell], feed.high[cell]
+    asset.open = feed.open[cell] if len(feed.open) else np.nan
+    if np.isnan(asset.open):
+        if rules.fill == FILL_NEXT and asset.waits != RESTS:  # its order fills at the close
+            asset.low = asset.high = asset.close
+        asset.open = min(max(asset.price if asset.price else asset.close, asset.low), asset.high)
 
 
 @inlined
@@ -104,17 +90,23 @@ def read_prices(
     is_long, has_quotes = len(feed.codes) > 0, len(feed.bid) > 0
     tick, fill, priced = cursor.tick, rules.fill, 0
     for entry in range(cursor.row_end - tick if is_long else len(assets)):
-        cell = tick + entry if is_long else tick * feed.row_stride + entry * feed.asset_stride
+        cell = np.uintp(
+            tick + entry if is_long else tick * feed.row_stride + entry * feed.asset_stride
+        )
         price = feed.close[cell]
         if not 0 < price < np.inf:
             if np.isnan(price):
                 continue
             cursor.bad_cell = cell
             return -1
-        asset = assets[feed.codes[cell] if is_long else entry]
+        asset = assets[np.uintp(feed.codes[cell] if is_long else entry)]
         note_priced(books, asset)
         asset.close = price
-        if fill == FILL_NEXT and len(feed.open) > 0 and not np.isnan(feed.open[cell]):
+        if cursor.has_bars:
+            _read_bar(rules, asset, feed, cell)
+        if fill == FILL_NEXT and cursor.has_bars:
+            asset.price = asset.open
+        elif fill == FILL_NEXT and len(feed.open) > 0 and not np.isnan(feed.open[cell]):
             asset.price = feed.open[cell]
         elif fill in (FILL_OBSERVED, FILL_NEXT) or asset.price == 0:
             asset.price = price

@@ -1,202 +1,76 @@
 """Passes quickly over rows on which nothing can happen.
 
 A scan only proposes: it stops at any row that might hold an event or bad data, and leaves that
-row to the accounting. Its bounds err toward stopping, so they never change a result.
+row to the accounting. Holdings do not change on the rows it passes, so it logs them as one span.
 """
 
 import numpy as np
 
-from .books import log_equity, log_value, note_priced, note_quote, priced_today, revalue, set_clock
+from ..jit import inlined, part
+from .books import log_equity, note_quote, revalue
+from .clock import first_from, set_clock
+from .corridors import CAUTION, clear_of_stops, price_corridor, stay_within
 from .detection import cost_ceiling
-from .orders import on_its_way
-from .pricing import held, position_value
+from .pricing import position_value
 from .state import (
     HEED_BAND,
     HEED_BOUNDARY,
     NEVER,
-    NO,
-    ONE,
     PLACED,
-    RESTS,
     RUNNING,
+    SIGNALS_TABLE,
+    WEIGHTS_TABLE,
+    Draft,
     Feed,
-    Log,
     Record,
     Schedule,
-    inlined,
-    part,
-    pasted,
 )
+from .stops import deadline_of, trail
+from .table import pass_labels, tick_of_next_label
+from .tick_scan import skip_ticks
+from .trips import note_range
 
-_BLOCK = 32
-_STEP = np.uintp(1)
-_CAUTION = 1e-9  # far above rounding, far below any boundary
-_LONGEST_RUN = 1 << 20  # ticks between exact valuations, which keeps rounding under _CAUTION
-
-
-@inlined
-def _narrow(corridor: tuple[float, float], constant: float, slope: float) -> tuple[float, float]:
-    """Keep the prices p of the corridor where ``constant + slope * p > 0``."""
-    floor, ceiling = corridor
-    if slope > 0:
-        floor = max(floor, -constant / slope)
-    elif slope < 0:
-        ceiling = min(ceiling, -constant / slope)
-    elif constant <= 0:
-        ceiling = 0.0
-    return floor, ceiling
+_WINDOW = 128  # rows that stay in the cache while each asset has its turn
+_ANY_PRICE = (0.0, np.inf)
 
 
 @inlined
-def _price_corridor(books: Record, rules: Record, asset: Record) -> tuple[float, float]:
-    """Return the prices between which a lone asset sets nothing off.
-
-    The value, ``cash + units * p``, is linear in the price, and so is every condition.
-    """
-    corridor = (0.0, np.inf)
-    if books.status != RUNNING:
-        return corridor
-    units, target = asset.units, asset.target
-    cash, caution = books.cash, _CAUTION * (abs(books.cash) + books.reference)
-    corridor = _narrow(corridor, cash - caution, units - rules.maintenance_margin * abs(units))
-    if rules.heeds & HEED_BOUNDARY:
-        corridor = _narrow(corridor, books.reference * rules.up_ratio - cash - caution, -units)
-        rate, fixed = cost_ceiling(books, rules, ONE)
-        spare = cash - fixed - books.reference * rules.down_ratio - caution
-        for signed_rate in (rate, -rate):
-            constant = spare - signed_rate * target * cash
-            corridor = _narrow(corridor, constant, units * (1 - signed_rate * (target - 1)))
-    if rules.heeds & HEED_BAND and asset.band < np.inf:
-        most, least = target + asset.band, target - asset.band
-        corridor = _narrow(corridor, most * cash - caution, (most - 1) * units)
-        corridor = _narrow(corridor, -least * cash - caution, (1 - least) * units)
-    return corridor
-
-
-@inlined
-def _in_feed_units(time: int, unit: int) -> int:
-    """Return the first time on the feed's clock that is not before `time`."""
-    return time if unit == 1 else -(-time // unit)
-
-
-@inlined
-def _block_is_quiet(
-    times: np.ndarray, low: np.ndarray, high: np.ndarray, first: int, floor: float, ceiling: float
-) -> bool:
-    """Test a block without branching, so that it compiles to vector instructions."""
-    quiet = True
-    for offset in range(_BLOCK):
-        tick = np.uintp(first + offset)  # unsigned: no check for negative indices
-        in_order = times[tick] >= times[np.uintp(first + offset - 1)]
-        quiet &= (low[tick] > floor) & (high[tick] < ceiling) & in_order
-    return quiet
-
-
-@part
-def _mark_last_row(books: Record, assets: np.ndarray, feed: Feed, first: int, last: int) -> None:
-    """Bring the assets up to date after a scan of the wide rows from `first` to `last`."""
-    for index in range(len(assets)):
-        asset, column = assets[index], index * feed.asset_stride
-        asset.price = feed.close[column + last * feed.row_stride]
-        asset.priced_row, asset.priced_time = books.row, books.time
-        asset.priced_date, asset.priced_day = books.dates, books.day
-        for tick in range(last, first - 1 if len(feed.bid) else last, -1):
-            cell = column + tick * feed.row_stride
-            if not np.isnan(feed.bid[cell] + feed.ask[cell]):
-                note_quote(asset, feed.close[cell], feed.bid[cell], feed.ask[cell])
-                break
-    revalue(books, assets)
-
-
-@part
-def _skip_one_asset(
-    books: Record,
-    rules: Record,
-    assets: np.ndarray,
-    cursor: Record,
-    feed: Feed,
-    log: Log,
-    end: int,
-    deadline: int,
+def _live_through(
+    books: Record, rules: Record, asset: Record, lowest: float, highest: float
 ) -> None:
-    """Advance a lone asset through its price corridor, up to tick `end` or time `deadline`."""
-    asset = assets[0]
-    times, close, unit = feed.times, feed.close, feed.time_unit
-    low, high = (feed.low, feed.high) if len(feed.low) else (close, close)
-    floor, ceiling = _price_corridor(books, rules, asset)
-    last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
-    tick = first = cursor.tick
-    row_offset = books.row + 1 - first
-    recorded_tick = first - 1 if books.recorded else -1
-    equity, entries, record_end = log.equity, cursor.equity, books.record_end
-    cash, units = books.cash, asset.units
-    next_block = tick
-    while tick < end and entries + 2 < len(equity):
-        if tick >= next_block and tick + _BLOCK <= end:
-            block_time = times[tick + _BLOCK - 1]
-            if (
-                block_time <= last_time
-                and block_time * unit < record_end
-                and _block_is_quiet(times, low, high, tick, floor, ceiling)
-            ):
-                tick += _BLOCK
-                continue
-            next_block = tick + _BLOCK
-        time, previous_time = times[tick], times[tick - 1]
-        if not (low[tick] > floor and high[tick] < ceiling and previous_time <= time <= last_time):
-            break
-        if time * unit >= record_end:
-            if tick - 1 != recorded_tick:
-                entry = equity[entries]
-                entry.row, entry.time = row_offset + tick - 1, previous_time * unit
-                entry.value, entry.cash = cash + units * close[tick - 1], cash
-                entries += 1
-            set_clock(books, rules, time * unit, feed.first_day, feed.day_starts)
-            record_end = books.record_end
-        tick += 1
-    if tick == first:
-        return
-    cursor.tick, cursor.equity = tick, entries
-    books.row, books.time, books.recorded = row_offset + tick - 1, times[tick - 1] * unit, 0
-    _mark_last_row(books, assets, feed, first, tick - 1)
+    note_range(asset, lowest, highest)
+    if rules.has_stops:
+        trail(books, asset)
 
 
-@part
-def _skip_full_rows(
-    books: Record,
-    rules: Record,
-    assets: np.ndarray,
-    cursor: Record,
-    feed: Feed,
-    log: Log,
-    end: int,
-    deadline: int,
-) -> None:
-    """Advance through rows that price every asset, touching each price once.
+@inlined
+def _scan_one_asset(
+    books: Record, rules: Record, asset: Record, cursor: Record, feed: Feed, end: int
+) -> int:
+    """Return the first tick, up to `end`, on which a lone asset leaves its corridor."""
+    corridor = price_corridor(books, rules, asset)
+    if rules.has_stops:
+        corridor = clear_of_stops(corridor, asset)
+    tick, lowest, highest = stay_within(corridor, asset, cursor, feed, 0, (cursor.tick, end), True)
+    _live_through(books, rules, asset, lowest, highest)
+    return tick
 
-    Positions go straight into the log's next free row, which is kept only if the row is recorded.
-    """
-    times, unit, first = feed.times, feed.time_unit, cursor.tick
+
+@inlined
+def _scan_portfolio(
+    books: Record, rules: Record, assets: np.ndarray, feed: Feed, first: int, end: int
+) -> int:
+    """Return the first tick, up to `end`, that lacks a price or may set off a rule."""
     rate, fixed = cost_ceiling(books, rules, len(assets))
     floor, ceiling = -np.inf, np.inf
     if rules.heeds & HEED_BOUNDARY:
-        floor = books.reference * rules.down_ratio * (1 + _CAUTION) + fixed
-        ceiling = books.reference * rules.up_ratio * (1 - _CAUTION)
-    last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
-    tick = first
-    while tick < end and times[tick - 1] <= times[tick] <= last_time:
-        if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
-            break
-        time = times[tick] * unit
-        if time >= books.record_end:
-            log_equity(books, rules, assets, cursor, log, time >= books.day_end)
-        positions, cell = log.holdings[cursor.holdings], np.uintp(tick * feed.row_stride)
-        net = gross = 0.0
-        quiet = True
+        floor = books.reference * rules.down_ratio * (1 + CAUTION) + fixed
+        ceiling = books.reference * rules.up_ratio * (1 - CAUTION)
+    for tick in range(first, end):
+        row, net, gross, quiet = tick * feed.row_stride, 0.0, 0.0, True
         for index in range(len(assets)):
-            price = feed.close[cell]
-            cell += np.uintp(feed.asset_stride)
-            position = positions[index] = position_value(assets[index], price)
+            price = feed.close[np.uintp(row + index * feed.asset_stride)]
+            position = position_value(assets[index], price)
             net += position
             gross += abs(position)
             quiet &= price > 0  # an infinite price shows in the value
@@ -205,124 +79,108 @@ def _skip_full_rows(
         quiet &= value - rate * (books.target_gross * value + gross) > floor
         for index in range(len(assets) if rules.heeds & HEED_BAND else 0):
             asset = assets[index]
-            quiet &= abs(positions[index] - asset.target * value) <= asset.band * value
+            position = position_value(asset, feed.close[np.uintp(row + index * feed.asset_stride)])
+            quiet &= abs(position - asset.target * value) <= asset.band * value
         if not quiet:
-            break
-        if time >= books.record_end:
-            set_clock(books, rules, time, feed.first_day, feed.day_starts)
-        books.row, books.time, books.value, books.recorded = books.row + 1, time, value, 0
-        tick += 1
-        if tick < len(times) and times[tick] * unit >= books.record_end:
-            log_value(books, rules, cursor, log, times[tick] * unit >= books.day_end)
-    if tick > first:
-        cursor.tick = tick
-        _mark_last_row(books, assets, feed, first, tick - 1)
-
-
-@inlined
-def _keep_in_band(
-    values: tuple[float, float], asset: Record, position: float
-) -> tuple[float, float]:
-    """Narrow a range of portfolio values to those at which `position` is inside its band."""
-    if asset.band == np.inf or (position == 0 and asset.target == 0):
-        return values
-    values = _narrow(values, -position, asset.target + asset.band - _CAUTION)
-    return _narrow(values, position, asset.band - asset.target - _CAUTION)
+            return tick
+    return end
 
 
 @part
-def _skip_ticks(
+def _scan_many_assets(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed, end: int
+) -> int:
+    """Return the first tick, up to `end`, that may set off a rule or some asset's stop."""
+    first = window_end = cursor.tick
+    while first == window_end < end:
+        window_end = min(first + _WINDOW, end)
+        tick = _scan_portfolio(books, rules, assets, feed, first, window_end)
+        for index in range(len(assets) if rules.has_stops else 0):
+            asset = assets[index]
+            if asset.units != 0 or asset.limit_weight != 0:
+                corridor = clear_of_stops(_ANY_PRICE, asset)
+                tick = stay_within(corridor, asset, cursor, feed, index, (first, tick), True)[0]
+        for index in range(len(assets) if tick > first else 0):
+            asset = assets[index]
+            if asset.units != 0:
+                seen = stay_within(_ANY_PRICE, asset, cursor, feed, index, (first, tick), False)
+                _live_through(books, rules, asset, seen[1], seen[2])
+        first = tick
+    return first
+
+
+@inlined
+def _pass_over(
     books: Record,
     rules: Record,
     assets: np.ndarray,
     cursor: Record,
     feed: Feed,
-    log: Log,
-    end: int,
-    deadline: int,
+    log: Draft,
+    last: int,
 ) -> None:
-    """Advance a stream of many symbols at a constant cost per tick, within one date.
-
-    The value is updated tick by tick. The sum of all moves since the scan began bounds how far
-    the exposure and the cost of rebalancing can have grown.
-    """
-    times, codes, close, unit = feed.times, feed.codes, feed.close, feed.time_unit
-    caution = _CAUTION * (abs(books.reference) + books.gross)
-    values = (caution, np.inf) if books.status == RUNNING else (-np.inf, np.inf)
-    has_band = rules.heeds & HEED_BAND != 0 and books.status == RUNNING
-    distance = 0.0
+    """Bring the books to the wide row `last`. Whether that one is recorded is settled later."""
+    first, unit = cursor.tick, feed.time_unit
+    if feed.times[first] * unit >= books.record_end:
+        log_equity(books, rules, assets, cursor, log, feed.times[first] * unit >= books.day_end)
+    span = log.spans[cursor.spans]
+    span.first_tick, span.last_tick, span.first_row = first, last, books.row + 1
+    span.equity, span.holdings, span.cash = cursor.equity, cursor.holdings, books.cash
+    books.row, books.time, books.recorded = books.row + 1 + last - first, feed.times[last] * unit, 0
+    if books.time >= books.record_end:
+        set_clock(books, rules, cursor, feed, last)
     for index in range(len(assets)):
-        asset = assets[index]
-        position = held(asset)
-        distance += abs(asset.target * books.value - position)
-        if has_band and priced_today(books, asset):
-            values = _keep_in_band(values, asset, position + on_its_way(asset))
-    margin_floor, floor, floor_per_move = -np.inf, -np.inf, 0.0
-    if rules.maintenance_margin > 0 and books.status == RUNNING:
-        margin_floor = rules.maintenance_margin * books.gross + caution
-    if rules.heeds & HEED_BOUNDARY and books.status == RUNNING:
-        rate, fixed = cost_ceiling(books, rules, len(assets))
-        values = (values[0], min(values[1], books.reference * rules.up_ratio - caution))
-        floor = books.reference * rules.down_ratio + rate * distance + fixed + caution
-        floor_per_move = rate * (1 + books.target_gross)
-
-    # Locals and unsigned positions keep the loop in registers and free of index checks.
-    value, moved, margin = books.value, 0.0, rules.maintenance_margin
-    last_time = min(_in_feed_units(deadline, unit) - 1, times[len(times) - 1])
-    tick, last = np.uintp(cursor.tick), np.uintp(min(end, cursor.tick + _LONGEST_RUN))
-    time, row, record_end = times[cursor.tick - 1], books.row, books.record_end
-    while tick < last and time <= times[tick] <= last_time:
-        row_end, quiet = tick, True
-        while True:
-            asset, price = assets[np.uintp(codes[row_end])], close[row_end]
-            change = asset.units * (price - asset.price)
-            value += change
-            moved += abs(change)
-            quiet &= (price > 0) & (asset.waits == RESTS)  # infinity shows in the value
-            if has_band:
-                values = _keep_in_band(values, asset, position_value(asset, price))
-            row_end += _STEP
-            if feed.ends_row[row_end - _STEP]:
+        asset, column = assets[index], index * feed.asset_stride
+        log.span_units[cursor.spans, index] = asset.units
+        asset.price = feed.close[np.uintp(column + last * feed.row_stride)]
+        asset.priced_row, asset.priced_time = books.row, books.time
+        asset.priced_date, asset.priced_day = books.dates, books.day
+        for tick in range(last, first - 1 if len(feed.bid) else last, -1):
+            cell = column + tick * feed.row_stride
+            if not np.isnan(feed.bid[cell] + feed.ask[cell]):
+                note_quote(asset, feed.close[cell], feed.bid[cell], feed.ask[cell])
                 break
-        quiet &= (value > values[0]) & (value < values[1]) & (row_end <= last)
-        quiet &= (value > floor + floor_per_move * moved) & (value > margin_floor + margin * moved)
-        if not quiet:
-            break
-        time = times[tick]
-        if time * unit >= record_end:
-            if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
-                break
-            revalue(books, assets)
-            log_equity(books, rules, assets, cursor, log, NO)
-            set_clock(books, rules, time * unit, feed.first_day, feed.day_starts)
-            record_end = books.record_end
-        row += 1
-        books.row, books.time, books.recorded = row, time * unit, 0
-        while True:
-            asset = assets[np.uintp(codes[tick])]
-            if not priced_today(books, asset):
-                note_priced(books, asset)
-            asset.price, asset.priced_row, asset.priced_time = close[tick], row, time * unit
-            if len(feed.bid):
-                note_quote(asset, close[tick], feed.bid[tick], feed.ask[tick])
-            tick += _STEP
-            if tick == row_end:
-                break
-    cursor.tick = tick
     revalue(books, assets)
+    span.value = books.value
+    cursor.spans += last > first
+    cursor.tick = last + 1
 
 
 @inlined
-def _last_tick_until(feed: Feed, first: int, time: int) -> int:
-    """Return the last tick at or before `time`, looking from `first` on."""
-    last, beyond, stamp = first - 1, len(feed.times), time // feed.time_unit
-    while beyond - last > 1:
-        middle = (last + beyond) // 2
-        last, beyond = (middle, beyond) if feed.times[middle] <= stamp else (last, middle)
-    return last
+def _first_tick_due(
+    books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed, schedule: Schedule
+) -> int:
+    """Return the tick of the next thing that the calendar, the table or the data has in store."""
+    first, is_long = cursor.tick, len(feed.codes) > 0
+    end, row, deadline = len(feed.times) - rules.looks_ahead, books.wake_row, books.wake_time
+    if is_long or rules.accrues:
+        deadline = min(deadline, books.day_end)
+    if cursor.due < len(schedule.dues):
+        deadline = min(deadline, schedule.dues[cursor.due].time)
+    if cursor.flow < len(schedule.flows):
+        deadline = min(deadline, schedule.flows[cursor.flow].time)
+    for index in range(len(assets) if rules.has_stops else 0):
+        own_row, own_time = deadline_of(assets[index])
+        row, deadline = min(row, own_row), min(deadline, own_time)
+    if feed.times[first] * feed.time_unit >= deadline:
+        return first
+    if deadline != NEVER:
+        end = min(end, first_from(feed.times, feed.time_unit, first, deadline, first))
+    if row != NEVER:
+        end = min(end, first + row - books.row - 1)
+    if cursor.action < len(feed.actions):
+        end = min(end, feed.actions[cursor.action].tick)
+    closing = books.day_end - 1 if is_long and rules.write_off_days else NEVER
+    if cursor.end < len(schedule.ends):
+        closing = min(closing, schedule.ends[cursor.end].time)
+    if closing != NEVER:
+        end = min(end, first_from(feed.times, feed.time_unit, first, closing + 1, first) - 1)
+    if rules.chooser >= WEIGHTS_TABLE:
+        end = min(end, tick_of_next_label(books, rules, assets, feed, schedule, first))
+    return end
 
 
-@pasted
+@inlined
 def skip_quiet_rows(
     books: Record,
     rules: Record,
@@ -330,37 +188,30 @@ def skip_quiet_rows(
     cursor: Record,
     feed: Feed,
     schedule: Schedule,
-    log: Log,
+    log: Draft,
 ) -> None:
-    """Scan ahead, as far as the next thing that the calendar or the data has in store."""
-    is_long = len(feed.codes) > 0
-    if cursor.tick == 0 or not (is_long or (cursor.all_priced and not books.waiting)):
+    """Scan ahead to the next row on which something may happen."""
+    first, first_row, is_long = cursor.tick, books.row, len(feed.codes) > 0
+    if not 0 < first < len(feed.times) or not (
+        is_long or (cursor.all_priced and not books.waiting)
+    ):
         return
     if books.event_stage == PLACED or books.due or books.watching or books.flow_due != 0:
         return
-    end, deadline = len(feed.times), books.wake_time
-    if rules.looks_ahead:
-        closing = books.day_end - 1 if is_long and rules.write_off_days else NEVER
-        if cursor.end < len(schedule.ends):
-            closing = min(closing, schedule.ends[cursor.end].time)
-        if cursor.label < len(schedule.labels):
-            closing = min(closing, schedule.labels[cursor.label].time)
-        end = _last_tick_until(feed, cursor.tick, closing)
-    if books.wake_row != NEVER:
-        end = min(end, cursor.tick + books.wake_row - books.row - 1)
-    if cursor.action < len(feed.actions):
-        end = min(end, feed.actions[cursor.action].tick)
-    if cursor.due < len(schedule.dues):
-        deadline = min(deadline, schedule.dues[cursor.due].time)
-    if cursor.flow < len(schedule.flows):
-        deadline = min(deadline, schedule.flows[cursor.flow].time)
-    if is_long or rules.accrues:
-        deadline = min(deadline, books.day_end)
-    if cursor.tick >= end or feed.times[cursor.tick] * feed.time_unit >= deadline:
+    end = _first_tick_due(books, rules, assets, cursor, feed, schedule)
+    if end <= first:
         return
     if is_long:
-        _skip_ticks(books, rules, assets, cursor, feed, log, end, deadline)
-    elif len(assets) == 1:
-        _skip_one_asset(books, rules, assets, cursor, feed, log, end, deadline)
-    elif books.status == RUNNING:
-        _skip_full_rows(books, rules, assets, cursor, feed, log, end, deadline)
+        skip_ticks(books, rules, assets, cursor, feed, log, end)
+    else:
+        if len(assets) == 1:
+            end = _scan_one_asset(books, rules, assets[0], cursor, feed, end)
+        else:
+            is_running = books.status == RUNNING
+            end = (
+                _scan_many_assets(books, rules, assets, cursor, feed, end) if is_running else first
+            )
+        if end > first:
+            _pass_over(books, rules, assets, cursor, feed, log, end - 1)
+    if rules.chooser == SIGNALS_TABLE and cursor.tick > first:
+        pass_labels(books, rules, cursor, feed, schedule, first, books.row - first_row)

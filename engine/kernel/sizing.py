@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ..jit import inlined, part
 from .pricing import covers_commission, held, in_lots, total_cost
-from .state import FOR_SALE, ROUNDING, Record, inlined, part
+from .state import FOR_SALE, ROUNDING, Record
 
 _MOST_STEPS = 64
 _NOISE = 1e-14  # of the value: what summing a fill's trades can get wrong
@@ -106,7 +107,9 @@ def _position_for(
     """Return the units that the asset will hold, after the squeeze and rounding."""
     units, wanted = asset.units, asset.wanted
     if wanted > units and squeeze > UNSQUEEZED:
-        wanted = units + max(NO_PURCHASES - squeeze, 0.0) * (wanted - units)
+        # An exit buys a short back whole, whatever that leaves owing.
+        sure = min(max(units, 0.0), wanted) if asset.alone else units
+        wanted = sure + max(NO_PURCHASES - squeeze, 0.0) * (wanted - sure)
     if wanted > 0 and squeeze > NO_PURCHASES:
         wanted *= NO_LONGS - squeeze
     if abs(wanted - units) <= _NOISE * abs(units):  # so an odd lot that is held stays

@@ -10,47 +10,36 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import kernel, record_type
+from ..jit import record_type
 
 Record = Any  # one element of a structured array, with its fields as attributes
 
-# The loop allocates nothing, so it needs no reference counts: that makes calls between its parts
-# free. Parts that Python never calls skip their wrappers, which shortens compilation.
-entry_point = kernel(_nrt=False, no_cfunc_wrapper=True)
-part = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=False)
-inlined = kernel(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)
-# Each kernel is compiled anew with all that it calls, so one that mainly calls large parts is
-# pasted into its caller's source instead.
-pasted = kernel(_nrt=False, inline="always")
-
-
-def codes(count: int) -> list[Any]:
-    """Return constants 0, 1, ... as numpy integers; numba would compile anew for each plain one."""
-    return list(np.arange(count))
-
-
-YES: Any = np.True_  # likewise
-NO: Any = np.False_
-ZERO: Any = np.int64(0)
-ONE: Any = np.int64(1)
 DAY = 86_400_000_000_000
 NEVER = np.iinfo(np.int64).max
 ROUNDING = 1e-12  # relative differences below this are floating-point noise
 DUST = 1e-9  # a share of the value that is too small to wait for
 
 FILLS = ("observed", "next", "stop", "boundary")
-FILL_OBSERVED, FILL_NEXT, FILL_STOP, FILL_BOUNDARY = codes(4)
+FILL_OBSERVED, FILL_NEXT, FILL_STOP, FILL_BOUNDARY = range(4)
+FIXED_WEIGHTS, PYTHON, WEIGHTS_TABLE, SIGNALS_TABLE = range(4)  # rules.chooser
 
-# Why a trade was made. The first eight are the crossing record's triggers.
+# Why a trade was made. The first eight and the last five are the crossing record's triggers.
 REASONS = (
     *("open", "boundary", "band", "calendar", "signal", "timer", "margin", "ruin"),
     *("start", "catch-up", "dividend", "flow", "write-off", "split", "delisting"),
+    *("stop-loss", "trailing-stop", "take-profit", "time-stop", "limit"),
 )
-NOTHING, BOUNDARY, BAND, CALENDAR, SIGNAL, TIMER, MARGIN, RUIN = codes(8)
-START, CATCH_UP, DIVIDEND, FLOW, WRITE_OFF, SPLIT, DELISTING = codes(15)[8:]
+NOTHING, BOUNDARY, BAND, CALENDAR, SIGNAL, TIMER, MARGIN, RUIN = range(8)
+START, CATCH_UP, DIVIDEND, FLOW, WRITE_OFF, SPLIT, DELISTING = range(8, 15)
+STOP_LOSS, TRAILING_STOP, TAKE_PROFIT, TIME_STOP, LIMIT = range(15, 20)
 
 # Bits that say what to look at: in books.due, rules.heeds and cursor.heeds.
-DUE_TRADE, HEED_BOUNDARY, HEED_BAND, HEED_WATCH, HEED_MARGIN = (1 << bit for bit in codes(5))
+DUE_TRADE, HEED_BOUNDARY, HEED_BAND, HEED_WATCH, HEED_MARGIN = (1 << bit for bit in range(5))
+# Bits of a cell in a table of signals.
+ENTRY, EXIT, SHORT_ENTRY, SHORT_EXIT = (1 << bit for bit in range(4))
+# An entry's numbers, and their bits in rules.varying and asset.in_price.
+ENTRY_NUMBERS = ("weight", "stop_loss", "trailing_stop", "take_profit", "limit")
+OF_WEIGHT, OF_STOP_LOSS, OF_TRAILING_STOP, OF_TAKE_PROFIT, OF_LIMIT = (1 << n for n in range(5))
 
 RUNNING, RUINED, DEPLETED, UNFUNDED = range(4)  # books.status
 NO_EVENT, PLACED, TRIED = range(3)  # books.event_stage: a rebalance that is not yet a crossing
@@ -61,8 +50,9 @@ KEEP_DIVIDENDS, REINVEST_DIVIDENDS, DIVIDENDS_TO_UNDERWEIGHT = range(3)  # rules
 HOLDINGS_NEVER, HOLDINGS_DAILY, HOLDINGS_ALWAYS = range(3)  # rules.holdings
 
 # What the loop does next. From DONE on, they are its reasons for returning to Python.
-BEGIN, OPEN, PATH, MARK, CLOSE, DETECT, ACT, END = range(8)
-DONE, DECIDE, LOG_FULL, BAD_TIME, BAD_PRICE, ENDLESS_CROSSINGS = range(8, 14)
+BEGIN, OPEN, PATH, MARK, CLOSE, DETECT, DECIDE, ACT, END = range(9)
+DONE, ASK, LOG_FULL, BAD_TIME, BAD_PRICE, ENDLESS_CROSSINGS = range(9, 15)
+COSTLY_WEIGHTS, WEIGHTS_BELOW_MARGIN, BOUNDARY_WITHIN_FEES = range(15, 18)
 
 
 def _fields(integers: str = "", floats: str = "") -> list[tuple[str, str]]:
@@ -79,7 +69,7 @@ BOOKS_STATE = [
     # The spell since the last crossing.
     *_fields("restart_row restart_time ups downs", "reference restart_level flow_scale"),
     # What the calendar has brought so far: a table's rows, the ends of periods, and money.
-    *_fields("due known_until ended_until flow_to_underweight"),
+    *_fields("due labels_taken ended_until flow_to_underweight"),
     *_fields(floats="flow_due flow_share dividends_due"),
     # When to ask the strategy, and what happened earlier in the bar.
     *_fields("wake_row wake_time watching", "watch_lower watch_upper"),
@@ -88,43 +78,72 @@ BOOKS_STATE = [
     *_fields("event_stage event_trigger event_direction event_asset event_in_part waiting"),
     *_fields(floats="event_observed"),
     # Totals.
-    *_fields("margin_calls two_sided_bars"),
+    *_fields("margin_calls two_sided_bars trade_count entries_cut entries_missed"),
+    *_fields("closed_trips winning_trips", "won lost"),
     *_fields(floats="fees slippage spread interest_paid interest_earned short_fees"),
     *_fields(floats="dividends flows turnover rate_days"),
 ]
-# `rows_examined` counts the rows that no scan passed over, for tests and profiles.
-# During a fill, the orders that must go on waiting need `claimed + claimed_weight * value`.
+# `rows_examined` counts the rows that no scan passed over, for tests and profiles. No label before
+# `next_signal` can change a position. During a fill, the orders that must go on waiting need
+# `claimed + claimed_weight * value`.
 BOOKS = record_type(
-    BOOKS_STATE + _fields("new_weights rows_examined", "worst_cost_rate claimed claimed_weight"),
+    BOOKS_STATE
+    + _fields("new_weights rows_examined next_signal")
+    + _fields(floats="worst_cost_rate entry_cost claimed claimed_weight"),
     align=True,
 )
 
+# The stops and the limit that a strategy has asked for. Distances are fractions, unless their bit
+# is set `in_price`, and inf stands for none. Lengths are in rows or nanoseconds, or 0 for none.
+TERMS = [
+    *_fields(floats="stop_loss trailing_stop take_profit limit"),
+    *_fields("in_price hold_rows hold_time limit_rows limit_time"),
+]
 ASSET_STATE = [
     # What the scans read comes first, so that it shares a cache line.
-    *_fields(floats="units price target band"),
+    *_fields(floats="units price highest lowest"),
     *_fields("waits priced_row priced_time priced_date"),
+    *_fields(floats="target band"),
     *_fields("priced_day missed_dates first_missed_after delisted", "bid_gap ask_gap"),
     # `asked` is the strategy's weight; `target` has delisted assets' weights shared out.
     *_fields(floats="asked watch_weight watch_scale fee short_fee lot"),
     # The order: to `weight` if `by_weight`, or else for `amount`. An order to a weight keeps in
-    # `amount` the flows that it took over, which like a `first_purchase` are no turnover.
-    *_fields("by_weight reason earliest_row first_purchase", "weight amount"),
+    # `amount` the flows that it took over, which like a `first_purchase` are no turnover. One that
+    # stands `alone` is part of no rebalance, and its first trade is a crossing of its own.
+    *_fields("by_weight reason earliest_row first_purchase alone", "weight amount"),
     # The span for which an order waited for the asset's first price.
     *_fields("awaited_since awaited_until"),
+    # The round trip: the cash that it has brought in, all that was put into it, and how it began.
+    # `highest` and `lowest` are the marks that it has lived through, to set beside `entry_mark`.
+    *_fields("entry_row entry_time", "trip_cash invested entry_units entry_price entry_mark"),
+    # Stops are measured from the `anchor`, and trail the `peak`: the best mark `reached` by the
+    # last close. Splits and dividends since the terms were set have `restated` their distances.
+    *TERMS,
+    *_fields("anchor_row anchor_time stopped_row", "anchor peak reached restated"),
+    # An entry that waits for `limit_price`.
+    *_fields("limit_since_row limit_since_time", "limit_price limit_weight"),
+    # The signal that it entered on, as +1 or -1, and the weight of an entry.
+    *_fields("stance", "entry_weight"),
 ]
 # A fill takes the assets that are `filling`. Each that is `sized` wants `fixed` units and `aim` of
 # the value, but trades only with the sign of `one_way`. Rounded, that is its `planned` position,
 # and `position` is what the cash allows.
-_FILL = _fields("filling sized rounds_position", "fixed aim one_way wanted planned position cost")
-ASSET = record_type(ASSET_STATE + _FILL + _fields(floats="close path_from path_to"), align=True)
+_FILL = [
+    *_fields("filling sized rounds_position traded just_ordered"),
+    *_fields(floats="fixed aim one_way wanted planned position cost"),
+]
+# `column` is its place in the strategy's table, or -1.
+_BAR = _fields("column", "close open low high path_from path_to")
+ASSET = record_type(ASSET_STATE + _FILL + _BAR, align=True)
 
 RULES = record_type(
     _fields(
-        """fill asks_python has_boundary has_band heeds looks_ahead from_holdings
+        """fill chooser has_boundary has_band heeds looks_ahead from_holdings
         accrues has_short_fee floors_deposit_rate reinvests max_price_age
-        write_off_days write_off_dates sells_delisted record_span holdings""",
+        write_off_days write_off_dates sells_delisted record_span holdings
+        has_stops sees_bars by_row varying""",
         """up_ratio down_ratio band relative_band band_kept slippage fixed_fee minimum_fee
-        minimum_trade borrow_spread deposit_spread year_days maintenance_margin""",
+        minimum_trade borrow_spread deposit_spread year_days maintenance_margin max_gross""",
     ),
     align=True,
 )
@@ -132,15 +151,16 @@ RULES = record_type(
 # Where the loop is within one chunk. It can stop for Python, or for a fresh log, and go on.
 CURSOR = record_type(
     [
-        *_fields("tick row_end phase at_close defers all_priced bad_cell"),
-        *_fields("leg heeds row_crossings", "accruing"),
+        *_fields("begun tick row_end phase at_close defers all_priced bad_cell"),
+        *_fields("has_bars leg heeds row_crossings only_just_ordered", "accruing"),
         # What has just fired, what comes after acting on it, and the strategy's answer.
         *_fields("trigger direction asset in_part if_band if_changed then", "observed"),
-        *_fields("hold changed foreknown"),
-        # Whether the last fill traded for an order to a weight.
-        *_fields("rebalanced"),
+        *_fields("hold changed foreknown has_terms"),
+        # Whether the last fill traded for a rebalance, and the value before it.
+        *_fields("rebalanced", "value_before"),
         # Places in the schedule and the feed, and the counts of the log's entries.
-        *_fields("due end label rate flow action equity holdings trades crossings flows"),
+        *_fields("due end first_label rate flow action date"),
+        *_fields("equity holdings trades crossings flows trips spans"),
     ],
     align=True,
 )
@@ -149,9 +169,8 @@ ACTION = record_type(_fields("tick asset", "dividend split"))
 DATED = record_type(_fields("time", "amount"))
 DUE = record_type(_fields("time bits"))
 PAYMENT = record_type(_fields("time to_underweight", "amount share"))
-# A table's row is known at `time`, the end of a label that began at `since`. A bar stamped at
-# `next_date` or later is on a later date.
-LABEL = record_type(_fields("time since next_date"))
+# A date that has rows in a chunk. `end` is the start of the next day.
+DATE = record_type(_fields("day start end last_tick"))
 
 EQUITY = record_type(_fields("row time", "value cash"))
 TRADE = record_type(_fields("row time asset reason", "units price fee slippage position"))
@@ -162,6 +181,15 @@ CROSSING = record_type(
     )
 )
 CASH_FLOW = record_type(_fields("row time", "amount value_before"))
+TRIP = record_type(
+    _fields(
+        "row time asset reason entry_row entry_time",
+        "units entry_price price invested profit best worst",
+    )
+)
+# Rows that a scan passed over, with the `value` on the last. They follow so many `equity` and
+# `holdings` entries.
+SPAN = record_type(_fields("first_tick last_tick first_row equity holdings", "cash value"))
 
 
 class Feed(NamedTuple):
@@ -184,24 +212,34 @@ class Feed(NamedTuple):
     bid: np.ndarray
     ask: np.ndarray
     actions: np.ndarray
-    first_day: int
-    day_starts: np.ndarray  # from `first_day` on; empty where days are those of UTC
+    dates: np.ndarray
+    widest_spread: float  # of a quote's side from its mark, as a share of the mark
 
 
 class Schedule(NamedTuple):
-    """What the calendar holds for one portfolio during one chunk."""
+    """What the calendar and the strategy's table hold for one portfolio during one chunk."""
 
     dues: np.ndarray  # each falls on the first row at or after its time
     ends: np.ndarray  # each falls on the last row at or before its time
-    labels: np.ndarray
     rates: np.ndarray
     flows: np.ndarray
     has_opens: bool
-    expected_time: int  # of the next row, where the feed is empty because the data has ended
+    # The next row and the start of its date, where the feed is empty because the data has ended.
+    expected_time: int
+    expected_date: int
+    # A table's row is known at the end of its label. A table by row has no labels.
+    label_starts: np.ndarray
+    label_ends: np.ndarray
+    label_unit: int
+    label_count: int
+    labels_repeat: bool  # then rows that share a time take a label each
+    columns: int
+    signals: np.ndarray  # by row and column
+    numbers: np.ndarray  # weights by row and column, or for each signal the numbers that vary
 
 
 class Log(NamedTuple):
-    """What a run writes down. The loop fills these arrays from the start; `CURSOR` counts."""
+    """What a run has written down."""
 
     equity: np.ndarray
     holdings: np.ndarray  # the value held in each asset, at `holding_rows`
@@ -209,3 +247,21 @@ class Log(NamedTuple):
     trades: np.ndarray
     crossings: np.ndarray
     flows: np.ndarray
+    trips: np.ndarray = np.empty(0, TRIP)  # the first release pickled none
+
+
+class Draft(NamedTuple):
+    """A log as the loop writes it, with spans in place of the equity of quiet rows.
+
+    The loop fills these arrays from the start, and `CURSOR` counts the entries.
+    """
+
+    equity: np.ndarray
+    holdings: np.ndarray
+    holding_rows: np.ndarray
+    trades: np.ndarray
+    crossings: np.ndarray
+    flows: np.ndarray
+    trips: np.ndarray
+    spans: np.ndarray
+    span_units: np.ndarray

@@ -4,44 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import kernel, record_type
 from ..kernel.state import DAY
 
 DAYS_PER_YEAR = 365.25
 LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus rounding
-
-# Running sums over daily closes, so that a sweep need not keep them. Start with `new_tallies`.
-# `cash` sums what the rate earned, and `downside` the squares of the shortfalls from that.
-TALLY = record_type(
-    [(name, "f8") for name in ("last", "count", "total", "squares", "cash", "downside")]
-)
-
-
-def new_tallies(count: int) -> np.ndarray:
-    """Return empty tallies for growth indices that start from 1."""
-    tallies = np.zeros(count, TALLY)
-    tallies["last"] = np.nan
-    return tallies
-
-
-@kernel
-def add_closes(tallies: np.ndarray, closes: np.ndarray, cash_returns: np.ndarray) -> None:
-    """Add the next daily closes, and what cash earned up to each, to a tally. Ruin ends it."""
-    tally = tallies[0]
-    last, count, total, squares = tally.last, tally.count, tally.total, tally.squares
-    cash, downside = tally.cash, tally.downside
-    for index in range(len(closes)):
-        if last > 0:
-            change = closes[index] / last - 1
-            shortfall = min(change - cash_returns[index], 0.0)
-            count += 1
-            total += change
-            squares += change * change
-            cash += cash_returns[index]
-            downside += shortfall * shortfall
-        last = closes[index]
-    tally.last, tally.count, tally.total, tally.squares = last, count, total, squares
-    tally.cash, tally.downside = cash, downside
+_OF_ROUND_TRIPS = ("win_rate", "profit_factor")
 
 
 def years_between(nanoseconds: Any, days: Any, is_intraday: Any) -> np.ndarray:
@@ -85,6 +52,36 @@ def risk_figures(
             "volatility": np.where(count > 1, volatility, np.nan),
             "sharpe": np.where(has_ratios & (volatility > 1e-9), excess / volatility, np.nan),
             "sortino": np.where(has_ratios & (downside > 1e-9), excess / downside, np.nan),
+        }
+
+
+class Metrics(dict[str, float]):
+    """A run's figures. Those of round trips are listed only once one has closed.
+
+    Until then they read as NaN, which if it were listed would make equal runs compare unequal.
+    """
+
+    def __missing__(self, name: str) -> float:
+        if name not in _OF_ROUND_TRIPS:
+            raise KeyError(name)
+        return np.nan
+
+
+def listed_trade_figures(books: np.ndarray) -> dict[str, float]:
+    """Return the `trade_figures` of one run that belong in its `Metrics`."""
+    figures = {name: values[0].item() for name, values in trade_figures(books).items()}
+    left_out = () if figures["round_trips"] else _OF_ROUND_TRIPS
+    return {name: figure for name, figure in figures.items() if name not in left_out}
+
+
+def trade_figures(books: np.ndarray) -> dict[str, np.ndarray]:
+    """Return the count of trades, and the figures of the round trips that have closed."""
+    with np.errstate(all="ignore"):
+        return {
+            "trades": books["trade_count"],
+            "round_trips": books["closed_trips"],
+            "win_rate": books["winning_trips"] / books["closed_trips"],
+            "profit_factor": books["won"] / np.abs(books["lost"]),
         }
 
 

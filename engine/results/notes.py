@@ -15,12 +15,14 @@ from ..kernel.state import (
     DELISTING,
     FILL_BOUNDARY,
     FILL_STOP,
+    FIXED_WEIGHTS,
     MARGIN,
     PLACED,
     REASONS,
     RESTS,
     RUINED,
     RUNNING,
+    SIGNALS_TABLE,
     WRITE_OFF,
     Log,
 )
@@ -57,6 +59,7 @@ def notes_on(run: Evidence) -> Iterator[str]:
     yield from _forced_sales(run)
     yield from _percentages(run)
     yield from _idle_start(run) if len(run.log.trades) else _no_trades(run)
+    yield from _entries(run.account)
     yield from _small_trades(run.log.trades)
     yield from _fills(run.account)
     yield from _still_to_do(run.account)
@@ -128,6 +131,13 @@ def _no_trades(run: Evidence) -> Iterator[str]:
     assets = run.account.assets
     if assets["units"].any():
         why = "no rule moved the holdings. If one should have, narrow it or add a calendar rule"
+    elif run.account.rules[0]["chooser"] == SIGNALS_TABLE and not assets["target"].any():
+        if run.account.books[0]["entries_missed"]:
+            return
+        why = (
+            "no entry was signalled, or no limit reached. If one should have been, check that the "
+            "signals' dates lie within those of the prices"
+        )
     elif not assets["target"].any():
         why = (
             "the strategy asked only for cash. If it should not have, shorten its warm-up or "
@@ -174,7 +184,7 @@ def _warm_up(run: Evidence, length: int) -> Iterator[str]:
     before = equity[(equity["row"] < first["row"]) & (equity["time"] >= run.life.start_time)]
     was_invested = (before["value"] != before["cash"]).any()
     # Under fill="next", a decision on the first row is traded on the second.
-    if not run.account.rules[0]["asks_python"] or was_invested or first["row"] <= 1:
+    if run.account.rules[0]["chooser"] == FIXED_WEIGHTS or was_invested or first["row"] <= 1:
         return
     settings, until = run.settings(), run.when(first["time"])
     strategy = settings["strategy"]
@@ -183,10 +193,27 @@ def _warm_up(run: Evidence, length: int) -> Iterator[str]:
     idle = f"The strategy held only cash until {until}, and the figures count that time."
     if strategy.get("type") == "TargetWeights":
         yield f'{idle} If its table begins late, trade_from="ready" leaves that out.'
+    elif strategy.get("type") == "Signals":
+        if first["time"] - run.life.start_time > _LONG_SHARE_WITHOUT_WARM_UP * length:
+            yield f"{idle} If its indicators were warming up, give a date as trade_from."
     elif strategy.get("warmup", strategy.get("lookback")):
         yield f'{idle} trade_from="ready" leaves out its warm-up.'
     elif first["time"] - run.life.start_time > _LONG_SHARE_WITHOUT_WARM_UP * length:
         yield f'{idle} If it was warming up, give it warmup= and pass trade_from="ready".'
+
+
+def _entries(account: Account) -> Iterator[str]:
+    books = account.books[0]
+    if books["entries_cut"]:
+        yield (
+            f"{books['entries_cut']:,} of the entries got less than 90% of their weight, as other "
+            "positions had the rest. Lower weight, or raise max_leverage."
+        )
+    if books["entries_missed"]:
+        yield (
+            f"{books['entries_missed']:,} of the entries were not made, for want of room or money. "
+            "Lower weight, lot_size or minimum_trade, or raise capital or max_leverage."
+        )
 
 
 def _small_trades(trades: np.ndarray) -> Iterator[str]:
@@ -205,7 +232,8 @@ def _fills(account: Account) -> Iterator[str]:
     books, fill = account.books[0], account.rules[0]["fill"]
     if fill == FILL_BOUNDARY:
         yield "fill='boundary' trades exactly at each boundary, which ignores gap risk."
-    if fill == FILL_STOP and len(account.symbols) > 1:
+    is_signals = account.rules[0]["chooser"] == SIGNALS_TABLE  # their stops heed gaps
+    if fill == FILL_STOP and len(account.symbols) > 1 and not is_signals:
         yield "With several assets, fill='stop' follows a line between rows and ignores gap risk."
     if books["two_sided_bars"] > _MANY_OF_THE_TRADES * (books["ups"] + books["downs"]):
         yield (
@@ -222,6 +250,11 @@ def _still_to_do(account: Account) -> Iterator[str]:
     elif len(waiting := np.flatnonzero((assets["waits"] != RESTS) & (assets["price"] > 0))):
         names = listed([account.symbols[asset] for asset in waiting])
         yield f"Orders are still waiting, for a price or for a sale to pay for them: {names}."
+    if len(limits := np.flatnonzero(assets["limit_weight"])):
+        prices = [
+            f"{account.symbols[asset]} at {assets['limit_price'][asset]:,.6g}" for asset in limits
+        ]
+        yield f"Entries are still waiting for their limits: {listed(prices)}."
     if books["flow_due"] < 0:
         yield (
             f"{-books['flow_due']:,.2f} of the withdrawals is unpaid, as what is left has no price "

@@ -7,6 +7,8 @@ import pandas as pd
 
 from ..account import Account
 from ..errors import InputError, require_number
+from ..instructions import instructions_for
+from ..kernel.logs import new_draft
 from ..kernel.preview import fill_at_marks, price_that_fires
 from ..kernel.state import (
     CURSOR,
@@ -18,12 +20,18 @@ from ..kernel.state import (
     REASONS,
     RESTS,
     RUNNING,
-    TRADE,
+    SIGNALS_TABLE,
 )
+from ..opening import open_account
 from ..rules.costs import Costs, PerAsset
-from ..rules.policy import checked_weights, weight_vector
+from ..rules.policy import Policy, checked_weights, weight_vector
 from ..rules.settings import Settings
-from ..rules.triggers import AnyOf
+from ..rules.triggers import AnyOf, Trigger
+
+
+class _NoRule(Policy):
+    def trigger(self) -> Trigger:
+        return AnyOf()
 
 
 def orders(
@@ -66,7 +74,7 @@ def orders(
     marks = {str(symbol): price for symbol, price in prices.items()}
     symbols = tuple({**targets, **units})
     settings = Settings(costs=costs or Costs(), lot_size=lot_size, minimum_trade=minimum_trade)
-    account = Account.open(symbols, AnyOf(), settings, asks_python=False)
+    account = open_account(symbols, instructions_for(_NoRule(), symbols, settings, None), settings)
     assets = account.assets
     assets["price"] = [require_number(f"prices[{s!r}]", marks.get(s), above=0) for s in symbols]
     assets["units"] = [units.get(symbol, 0.0) for symbol in symbols]
@@ -80,8 +88,11 @@ def orders(
 
 
 def orders_to_target(account: Account) -> pd.DataFrame:
-    """Return the trades of a rebalance at the last marks, leaving `account` as it is."""
-    return _filled_at_marks(account, rebalances=True)
+    """Return the trades of a rebalance at the last marks, leaving `account` as it is.
+
+    Signals never restore a position to its weight, so theirs are only the orders that wait.
+    """
+    return _filled_at_marks(account, rebalances=account.rules[0]["chooser"] != SIGNALS_TABLE)
 
 
 def orders_waiting(account: Account) -> pd.DataFrame:
@@ -95,10 +106,10 @@ def _filled_at_marks(account: Account, rebalances: bool) -> pd.DataFrame:
     books, assets = account.books[0], account.assets
     assets["priced_time"][assets["priced_date"] == books["dates"]] = books["time"]
     assets["earliest_row"] = -1
-    trades = np.empty(len(assets), TRADE)
+    draft = new_draft(len(assets), 0, 0, 0)
     if books["status"] == RUNNING:
-        fill_at_marks(account.books, account.rules, assets, cursor, trades, rebalances)
-    trades = trades[: cursor[0]["trades"]]
+        fill_at_marks(account.books, account.rules, assets, cursor, draft, bool(rebalances))
+    trades = draft.trades[: cursor[0]["trades"]]
     held = trades["position"] * account.assets["price"][trades["asset"]]
     return pd.DataFrame(
         {

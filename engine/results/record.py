@@ -30,6 +30,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..kernel.state import REASONS, START, STOP_LOSS
+
 COLUMNS = (
     "time",
     "series",
@@ -47,7 +49,7 @@ COLUMNS = (
     "price",
     "scale",
 )
-TRIGGERS = ("open", "boundary", "band", "calendar", "signal", "timer", "margin", "ruin")
+TRIGGERS = (*REASONS[:START], *REASONS[STOP_LOSS:])
 TEXT_COLUMNS = ("series", "trigger", "symbol", "scale")
 _OPEN_SPELLS = "open_spells"
 

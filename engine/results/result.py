@@ -12,16 +12,19 @@ from ..account import Account
 from ..checkpoint import made_by, restored_account
 from ..inputs.calendar import as_zone, dated_amounts, local_days, timestamp
 from ..inputs.prices import time_index
+from ..kernel.logs import copied
 from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, Log
+from ..kernel.tally import NEW_TALLY, add_closes
+from ..logbook import Logbook
 from . import tables
 from .comparison import Comparison, compare
 from .display import ShownAsSummary, Summary
 from .interest import cash_returns, constant_rate, saved_rates
 from .life import Life, begins_with_deposit, life_of
 from .metrics import (
-    add_closes,
+    Metrics,
+    listed_trade_figures,
     money_weighted_return,
-    new_tallies,
     risk_figures,
     was_invested,
     yearly_growth,
@@ -30,6 +33,7 @@ from .notes import Evidence, notes_on, notes_on_benchmark
 from .proposals import next_crossing, orders_to_target
 from .record import open_spells
 from .summary import summarise
+from .trips import profit_by_symbol, round_trips_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,7 +57,7 @@ class Result(ShownAsSummary):
     def __init__(
         self,
         account: Account,
-        log: Log,
+        logbook: Logbook,
         *,
         zone: tzinfo | None,
         memory: dict[str, Any],
@@ -63,7 +67,7 @@ class Result(ShownAsSummary):
         fingerprint: Callable[[], str],
         rates: np.ndarray | None = None,
     ) -> None:
-        self._account, self._books, self._log = account, account.books[0], log
+        self._account, self._books, self._logbook = account, account.books[0], logbook
         self.symbols, self.zone, self.memory = account.symbols, zone, memory
         self.capital = float(self._books["capital"])
         self._input_notes, self._rates = input_notes, rates
@@ -77,6 +81,10 @@ class Result(ShownAsSummary):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_result, tuple(result_parts(self).values())
+
+    @property
+    def _log(self) -> Log:
+        return self._logbook.whole
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -133,7 +141,7 @@ class Result(ShownAsSummary):
     @property
     def starting_value(self) -> float:
         """The money that growth is measured from: the capital, or else the first deposit."""
-        flows = self._log.flows
+        flows = self._logbook.events.flows
         return float(flows["amount"][0] if begins_with_deposit(flows) else self.capital)
 
     @property
@@ -174,12 +182,25 @@ class Result(ShownAsSummary):
     @cached_property
     def trades(self) -> pd.DataFrame:
         """A row per trade. ``units`` is negative for a sale; ``price`` includes ``slippage``."""
-        return tables.trades_table(self._log, self._account, self.zone)
+        return tables.trades_table(self._logbook.events, self._account, self.zone)
+
+    @cached_property
+    def round_trips(self) -> pd.DataFrame:
+        """A row per position, from the trade that opened it to the one that closed it.
+
+        Those that are still ``open`` come last, valued at their last marks.
+        """
+        return round_trips_table(self._logbook.events, self._account, self.zone)
+
+    @property
+    def profit_by_symbol(self) -> pd.Series:
+        """What each asset made, after its costs, dividends and short fees, but before interest."""
+        return profit_by_symbol(self._logbook.events, self._account)
 
     @cached_property
     def crossings(self) -> pd.DataFrame:
         """A row per crossing, not counting the first purchase."""
-        return tables.crossings_table(self._log, self._account, self.zone)
+        return tables.crossings_table(self._logbook.events, self._account, self.zone)
 
     @property
     def open_spell(self) -> pd.DataFrame:
@@ -189,7 +210,7 @@ class Result(ShownAsSummary):
     @property
     def flows(self) -> pd.Series:
         """Deposits and withdrawals, at the times they were paid."""
-        flows = self._log.flows
+        flows = self._logbook.events.flows
         return pd.Series(flows["amount"], time_index(flows["time"], self.zone), name="flows")
 
     @property
@@ -249,11 +270,14 @@ class Result(ShownAsSummary):
         """The figures of the summary. Rates are yearly fractions; NaN means too little data."""
         books, comparison = self._books, self._comparison
         counts = {"up": books["ups"], "down": books["downs"], "margin_calls": books["margin_calls"]}
-        return {
-            **self._own_figures(),
-            **(comparison.figures if comparison else {}),
-            **{name: int(count) for name, count in counts.items()},
-        }
+        return Metrics(
+            {
+                **self._own_figures(),
+                **(comparison.figures if comparison else {}),
+                **{name: int(count) for name, count in counts.items()},
+                **listed_trade_figures(self._account.books),
+            }
+        )
 
     def _own_figures(self) -> dict[str, float]:
         life, elapsed = self._life.while_alive(), self._log.crossings["elapsed"]
@@ -283,7 +307,7 @@ class Result(ShownAsSummary):
 
     def _risk(self, life: Life) -> dict[str, float]:
         books, year_days = self._books, self._account.rules[0]["year_days"]
-        rates, tallies = self._rates, new_tallies(1)
+        rates, tallies = self._rates, copied(NEW_TALLY)
         if rates is None:
             rate = self.settings["costs"]["rate"] if books["rate_days"] else 0.0
             rates = None if isinstance(rate, dict) else constant_rate(rate)
@@ -320,6 +344,7 @@ class Result(ShownAsSummary):
             end=self.end,
             capital=self.capital,
             metrics=self.metrics,
+            crossings=self._log.crossings,
             costs=self.costs,
             flows=self.flows,
             comparison=self._comparison,
@@ -373,7 +398,7 @@ def restore_result(
     """Rebuild a result from its parts."""
     result = Result(
         restored_account(checkpoint, settings["capital"]),
-        log,
+        Logbook([log]),
         zone=as_zone(checkpoint["zone"]),
         memory=checkpoint["memory"],
         input_notes=tuple(input_notes),

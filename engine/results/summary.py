@@ -1,10 +1,12 @@
 """The words of a backtest's summary."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
 import pandas as pd
 
+from ..kernel.state import CALENDAR, DAY, TIMER
 from .comparison import Comparison
 from .display import Summary
 
@@ -18,6 +20,7 @@ def summarise(
     end: pd.Timestamp,
     capital: float,
     metrics: Mapping[str, float],
+    crossings: np.ndarray,
     costs: pd.Series,
     flows: pd.Series,
     comparison: Comparison | None,
@@ -38,8 +41,9 @@ def summarise(
         ("Sortino ratio", shown("sortino", ".2f")),
         ("Max drawdown", shown("max_drawdown", ".2%")),
         ("Turnover", shown("turnover", ",.0%", " a year")),
-        ("Crossings", f"{metrics['up']:,} up, {metrics['down']:,} down"),
-        ("Mean time between", _duration(metrics["mean_days_between_crossings"])),
+        ("Trades", f"{metrics['trades']:,}"),
+        *_round_trips(metrics),
+        *_crossings(crossings, start),
         ("Costs", ", ".join(spent) or "none"),
     ]
     if len(flows):
@@ -54,6 +58,27 @@ def summarise(
         rows.append(("Benchmark", f"{growth}, beta {beta}"))
     heading = f"Backtest of {listed(list(symbols))}, {when(start)} to {when(end)}"
     return Summary(heading, rows, notes)
+
+
+def _round_trips(metrics: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+    if metrics["round_trips"]:
+        closed = f"{metrics['round_trips']:,} closed, {metrics['win_rate']:.0%} won"
+        factor = metrics["profit_factor"]
+        yield "Round trips", closed + f", profit factor {factor:,.2f}" * math.isfinite(factor)
+
+
+def _crossings(crossings: np.ndarray, start: pd.Timestamp) -> Iterator[tuple[str, str]]:
+    """Count what the market set off. A date on the calendar says nothing about it."""
+    on_dates = np.isin(crossings["trigger"], (CALENDAR, TIMER))
+    if on_dates.all() and len(crossings):
+        return
+    counted = crossings[~on_dates]
+    ups, days = np.count_nonzero(counted["direction"] > 0), math.nan
+    if len(counted):
+        days = (int(counted["time"][-1]) - start.value) / len(counted) / DAY
+    apart = ", apart from calendar dates" * bool(on_dates.any())
+    yield "Crossings", f"{ups:,} up, {len(counted) - ups:,} down{apart}"
+    yield "Mean time between", _duration(days)
 
 
 def when(time: pd.Timestamp) -> str:

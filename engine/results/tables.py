@@ -54,8 +54,8 @@ def crossings_table(log: Log, account: Account, zone: tzinfo | None) -> pd.DataF
         | {
             "time": time_index(entries["time"], zone),
             "series": PORTFOLIO,
-            "trigger": _labels(REASONS, entries["trigger"]),
-            "symbol": _labels(account.symbols, entries["asset"]),
+            "trigger": labelled(REASONS, entries["trigger"]),
+            "symbol": labelled(account.symbols, entries["asset"]),
             "elapsed": entries["elapsed"].view("m8[ns]"),
             "scale": "log",
         }
@@ -68,14 +68,14 @@ def trades_table(log: Log, account: Account, zone: tzinfo | None) -> pd.DataFram
     return pd.DataFrame(
         {
             "time": time_index(trades["time"], zone),
-            "symbol": _labels(account.symbols, trades["asset"]),
+            "symbol": labelled(account.symbols, trades["asset"]),
             "units": trades["units"],
             "price": trades["price"],
             "value": trades["units"] * trades["price"],
             "fee": trades["fee"],
             "slippage": trades["slippage"],
             "position": trades["position"],
-            "reason": _labels(REASONS, trades["reason"]),
+            "reason": labelled(REASONS, trades["reason"]),
             "row": trades["row"],
         }
     )
@@ -135,7 +135,7 @@ def growth_index(equity: np.ndarray, flows: np.ndarray, capital: float) -> np.nd
     return np.divide(equity["value"], divisor, out=emptied, where=divisor > 0)
 
 
-def _labels(names: tuple[str, ...], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
+def labelled(names: tuple[str, ...], codes: np.ndarray) -> pd.api.extensions.ExtensionArray:
     """Look up names by code; -1 is missing."""
     labels = pd.array(names, dtype=pd.StringDtype("pyarrow", na_value=np.nan))
     return labels.take(codes, allow_fill=True)

@@ -3,33 +3,52 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date, datetime, tzinfo
-from typing import Any
+from itertools import count
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pandas as pd
 
-from ..inputs.calendar import as_dates, day_starts, local_days, on_clock
-from ..kernel.state import DAY, LABEL
-from .triggers import Trigger
+from ..inputs.calendar import as_dates, nanoseconds_in, on_clock
+from ..inputs.ticks import read_only
+from ..kernel.state import DAY
 
 _NAMES_A_PERIOD = re.compile(r"\d{4}(-\d\d?){0,2}|\d{8}")
 _NO_LENGTH = 0
+_MOST_COMPARED = 4
+_in_use: "WeakValueDictionary[int, Labels]" = WeakValueDictionary()
+_serial = count()
+
+
+class LabelClock(NamedTuple):
+    """Each label's first and last moment, in steps of `unit`, in the order they are known.
+
+    `order` has their positions, unless those are in that order already.
+    """
+
+    starts: np.ndarray
+    ends: np.ndarray
+    unit: int
+    repeats: bool
+    order: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
-class Labels(Trigger):
-    """Fires when the next row of a table is known.
+class Labels:
+    """The labels of a table's rows.
 
     Attributes
     ----------
     starts : DatetimeIndex
-    lengths : ndarray
+    lengths : ndarray or None
         Of each label that was written as a date or a period, in nanoseconds; 0 for a timestamp.
+        None if all are timestamps.
     """
 
     starts: pd.DatetimeIndex
-    lengths: np.ndarray
-    _on_clocks: dict[tzinfo | None, tuple[np.ndarray, np.ndarray]] = field(
+    lengths: np.ndarray | None = None
+    _on_clocks: dict[tzinfo | None, LabelClock] = field(
         default_factory=dict, init=False, repr=False
     )
 
@@ -37,7 +56,7 @@ class Labels(Trigger):
     def read(cls, argument: str, given: Any) -> "Labels":
         """Take an index, or a list of dates, periods and times in any order."""
         if isinstance(given, pd.DatetimeIndex):
-            return cls(as_dates(argument, given), np.zeros(len(given), np.int64))
+            return _of_timestamps(argument, given)
         if isinstance(given, pd.PeriodIndex):
             starts = as_dates(argument, given)
             return cls(starts, as_dates(argument, given + 1).asi8 - starts.asi8)
@@ -47,36 +66,63 @@ class Labels(Trigger):
     @property
     def stamps(self) -> pd.DatetimeIndex:
         """The time that stands for each label in an index: for a period, its last date."""
-        return self.starts + pd.to_timedelta(np.maximum(self.lengths - DAY, 0))
+        starts = self.starts.as_unit("ns")
+        if self.lengths is None:
+            return starts
+        return starts + pd.to_timedelta(np.maximum(self.lengths - DAY, 0))
 
     def take(self, rows: np.ndarray) -> "Labels":
         """Return the labels at the given positions."""
-        return Labels(self.starts[rows], self.lengths[rows])
+        return Labels(self.starts[rows], None if self.lengths is None else self.lengths[rows])
 
-    def needs_next_time(self) -> bool:
-        """Say yes: only the next row's time shows that a date has closed."""
-        return True
-
-    def on_clock(self, zone: tzinfo | None) -> tuple[np.ndarray, np.ndarray]:
-        """Return the labels as the loop takes them, in the order they are known, and their rows."""
+    def on_clock(self, zone: tzinfo | None) -> LabelClock:
+        """Return the labels as the loop takes them."""
         if zone not in self._on_clocks:
-            since, until = self._spans(zone)
-            rows, labels = np.argsort(until, kind="stable"), np.empty(len(since), LABEL)
-            labels["since"], labels["time"] = since[rows], until[rows]
-            labels["next_date"] = day_starts(local_days(until[rows], zone) + 1, zone)
-            self._on_clocks[zone] = labels, rows
+            starts, ends, unit = self._spans(zone)
+            order, repeats = None, False
+            if not (ends[1:] > ends[:-1]).all():
+                if (ends[1:] < ends[:-1]).any():
+                    order = np.argsort(ends, kind="stable")
+                    starts, ends = starts[order], ends[order]
+                repeats = bool((ends[1:] == ends[:-1]).any())
+            starts, ends = (read_only(np.ascontiguousarray(times)) for times in (starts, ends))
+            self._on_clocks[zone] = LabelClock(starts, ends, unit, repeats, order)
         return self._on_clocks[zone]
 
-    def _spans(self, zone: tzinfo | None) -> tuple[np.ndarray, np.ndarray]:
+    def _spans(self, zone: tzinfo | None) -> tuple[np.ndarray, np.ndarray, int]:
         """Return each label's first and last moment. Timestamps are dates if all are midnights."""
-        starts, is_stamp = self.starts, self.lengths == _NO_LENGTH
+        starts = self.starts
+        is_stamp = slice(None) if self.lengths is None else self.lengths == _NO_LENGTH
         if starts.tz is not None and zone is not None and not starts[is_stamp].is_normalized:
             starts = starts.tz_convert(zone)
-        lengths = np.where(is_stamp & starts[is_stamp].is_normalized, DAY, self.lengths)
-        ends = pd.DatetimeIndex(starts.tz_localize(None) + pd.to_timedelta(lengths))
+        are_dates = starts[is_stamp].is_normalized
+        if self.lengths is None and not are_dates and (starts.tz is None) == (zone is None):
+            return starts.asi8, starts.asi8, nanoseconds_in(np.dtype(f"M8[{starts.unit}]"))
+        lengths = np.zeros(len(starts), np.int64) if self.lengths is None else self.lengths.copy()
+        lengths[is_stamp] = DAY * are_dates
+        starts = starts.as_unit("ns")
+        ends = pd.DatetimeIndex((starts.tz_localize(None).asi8 + lengths).view("M8[ns]"))
         since = on_clock(starts, zone)
         until = on_clock(ends, zone and (starts.tz or zone)) - 1
-        return since, np.where(lengths == _NO_LENGTH, since, until)
+        return since, np.where(lengths == _NO_LENGTH, since, until), 1
+
+
+def _of_timestamps(argument: str, index: pd.DatetimeIndex) -> Labels:
+    """Give equal indexes the same labels, so that the strategies of a sweep can run together."""
+    for slot in range(_MOST_COMPARED):
+        if (labels := _in_use.get(slot)) is None:
+            continue
+        known = labels.starts
+        if known.is_(index) or (
+            len(known) == len(index)
+            and known.dtype == index.dtype
+            and np.array_equal(known.asi8, index.asi8)
+        ):
+            return labels
+    if len(index):  # the extremes show any that is missing or out of range
+        as_dates(argument, index[[index.asi8.argmin(), index.asi8.argmax()]])
+    labels = _in_use[next(_serial) % _MOST_COMPARED] = Labels(index)
+    return labels
 
 
 def _length_of(label: object) -> int:

@@ -1,20 +1,36 @@
 """What the loop asks of a strategy, and what it shows one."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import tzinfo
 from functools import cached_property, lru_cache
+from itertools import compress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, require_number, suggest
-from ..inputs.history import Snapshot
-from ..kernel.state import NEVER
+from ..inputs.calendar import timestamp
+from ..inputs.feed import WHOLE_BARS
+from ..inputs.history import Past
+from ..kernel.state import ASSET, NEVER
+from .stops import Position
+from .table import Table
 from .triggers import Trigger
 
 Weights: TypeAlias = float | Mapping[str, float] | pd.Series
+_PLAIN_NUMBERS = {float, int, np.float64}
+
+
+class Moment(NamedTuple):
+    """The books' clock at an event."""
+
+    time: int
+    zone: tzinfo | None
+    dates: int
+    ended_until: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +39,6 @@ class Context:
 
     Attributes
     ----------
-    time : Timestamp
     trigger : str
         Why it is called: "start", "boundary", "band", "calendar", "signal" or "timer".
     direction : int
@@ -37,7 +52,6 @@ class Context:
         can hold.
     """
 
-    time: pd.Timestamp
     trigger: str
     direction: int
     row: int
@@ -45,11 +59,18 @@ class Context:
     cash: float
     symbols: tuple[str, ...]
     memory: dict[str, Any]
-    _assets: np.ndarray
-    _fresh: np.ndarray
-    _history: Snapshot
-    _known_until: int
-    _ended_until: int
+    _moment: Moment
+    _records: bytes
+    _past: Past
+
+    @property
+    def time(self) -> pd.Timestamp:
+        """The time of the row."""
+        return timestamp(self._moment.time, self._moment.zone)
+
+    @property
+    def _assets(self) -> np.ndarray:
+        return np.frombuffer(self._records, ASSET)
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -57,7 +78,7 @@ class Context:
 
         A missing price repeats the last; before an asset's first price it is NaN.
         """
-        return self._history()
+        return self._past.snapshot()()
 
     @property
     def prices(self) -> pd.Series:
@@ -73,9 +94,8 @@ class Context:
     @property
     def tradable(self) -> tuple[str, ...]:
         """The symbols that have a price from today."""
-        return tuple(
-            symbol for symbol, fresh in zip(self.symbols, self._fresh, strict=True) if fresh
-        )
+        is_fresh = self._assets["priced_date"] == self._moment.dates
+        return tuple(compress(self.symbols, is_fresh.tolist()))
 
     def __repr__(self) -> str:
         return f"Context(time={self.time}, trigger={self.trigger!r}, value={self.value:,.2f})"
@@ -83,17 +103,18 @@ class Context:
 
 def past(context: Context) -> tuple[np.ndarray, np.ndarray]:
     """Return the times, in nanoseconds, and the marks of the history, without building a frame."""
-    return context._history.times, context._history.marks
+    snapshot = context._past.snapshot()
+    return snapshot.times, snapshot.marks
 
 
-def known_until(context: Context) -> int:
-    """Return the time up to which the rows of a dated table have taken effect."""
-    return context._known_until
+def moment_of(context: Context) -> Moment:
+    """Return the time, in nanoseconds, with its zone."""
+    return context._moment
 
 
 def calendar_time(context: Context) -> int:
     """Return the time, or on the last row of a period that a rule names, that period's end."""
-    return max(context.time.value, context._ended_until)
+    return max(context._moment.time, int(context._moment.ended_until))
 
 
 def dates_unpriced(context: Context) -> np.ndarray:
@@ -123,14 +144,13 @@ class Decision:
     """New weights, or None to hold, and when to be called next besides the rebalancing rule.
 
     Each decision replaces the watch and the timer of the one before. `wake_after` is a number of
-    rows or a Timedelta. Weights are `foreknown` if they were settled before this row.
+    rows or a length of time.
     """
 
     weights: Weights | np.ndarray | None
     _: KW_ONLY
     watch: Watch | None = None
-    wake_after: int | pd.Timedelta | None = None
-    foreknown: bool = False
+    wake_after: int | np.timedelta64 | None = None
 
 
 class WarmUp(NamedTuple):
@@ -146,7 +166,7 @@ class Policy:
     """Base of all strategies: what to hold, and a rule for when to trade.
 
     Subclasses are frozen dataclasses, so that `describe` can store them, and keep what they must
-    remember in ``context.memory``. They override `fixed_weights` or `decide`.
+    remember in ``context.memory``. They override `fixed_weights`, `table` or `decide`.
     """
 
     def trigger(self) -> Trigger:
@@ -160,6 +180,22 @@ class Policy:
     def fixed_weights(self, symbols: tuple[str, ...]) -> Weights | None:
         """Return weights that never change, which keeps the run compiled, or None to be asked."""
         return None
+
+    def table(self, symbols: tuple[str, ...]) -> Table | None:
+        """Return weights or signals that were written down beforehand, for the loop to follow."""
+        return None
+
+    def has_stops(self) -> bool:
+        """Tell whether positions may have stops or limits, which need the bars' highs and lows."""
+        return False
+
+    def notes(self) -> tuple[str, ...]:
+        """Return what a result should say about the strategy itself."""
+        return ()
+
+    def unchecked_on_resuming(self, end: pd.Timestamp) -> tuple[str, ...]:
+        """Name the parts of its description that may differ from a run's that ended at `end`."""
+        return ()
 
     def history_needed(self) -> tuple[int | None, bool]:
         """Return how many rows of history to keep (None for all), and whether one per date."""
@@ -194,6 +230,15 @@ class Among(Policy):
         weights = self.policy.fixed_weights(self.own)
         return None if weights is None else self._by_symbol(weights)
 
+    def table(self, symbols: tuple[str, ...]) -> Table | None:
+        """Return the strategy's table, with the places of its symbols."""
+        table = self.policy.table(self.own)
+        return table and table._replace(positions=self._positions)
+
+    def has_stops(self) -> bool:
+        """Tell whether the strategy has."""
+        return self.policy.has_stops()
+
     def decide(self, context: Context) -> Weights | Decision:
         """Ask the strategy, and name the symbols in its answer."""
         answer = self.policy.decide(self._narrowed(context))
@@ -202,7 +247,10 @@ class Among(Policy):
         decision = answer if isinstance(answer, Decision) else Decision(answer)
         weights, watch = decision.weights, decision.watch
         if weights is not None:
-            weights = self._by_symbol(weights)
+            plain, positions = (
+                without_positions(weights, self.own) if self.has_stops() else (weights, {})
+            )
+            weights = self._by_symbol(plain) | positions
         if watch is not None:
             watch = replace(watch, weights=self._by_symbol(watch.weights))
         return replace(decision, weights=weights, watch=watch)
@@ -213,16 +261,32 @@ class Among(Policy):
     def _narrowed(self, context: Context) -> Context:
         if context.symbols == self.own:
             return context
-        history, own = context._history, self._positions
-        return replace(
-            context,
-            symbols=self.own,
-            _assets=context._assets[own],
-            _fresh=context._fresh[own],
-            _history=Snapshot(
-                history.times, history.marks[:, own], history.columns[own], history.zone
-            ),
-        )
+        records = context._assets[self._positions].tobytes()
+        past = context._past.of_columns(self._positions)
+        return replace(context, symbols=self.own, _records=records, _past=past)
+
+
+def in_account(policy: Policy, symbols: tuple[str, ...]) -> Policy:
+    """Return the policy as it acts in an account with the given symbols."""
+    own = policy.traded_symbols() or symbols
+    return policy if own == symbols else Among(policy, own, symbols)
+
+
+def reading_for(policy: Policy, fill: str) -> str:
+    """Return the fill by whose needs the prices are read for a policy."""
+    return WHOLE_BARS if policy.has_stops() else fill
+
+
+def without_positions(answer: Any, symbols: tuple[str, ...]) -> tuple[Any, dict[str, Any]]:
+    """Part an answer into its bare weights and, by symbol, the `Position`s among them."""
+    if isinstance(answer, Position):
+        return answer.weight, {symbols[0]: answer}
+    if not isinstance(answer, Mapping | pd.Series):
+        return answer, {}
+    positions = {str(key): each for key, each in answer.items() if isinstance(each, Position)}
+    if not positions:
+        return answer, {}
+    return {key: getattr(each, "weight", each) for key, each in answer.items()}, positions
 
 
 def checked_weights(weights: object) -> float | dict[str, float]:
@@ -241,6 +305,15 @@ def checked_weights(weights: object) -> float | dict[str, float]:
 
 def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
     """Return a weight for each symbol, zero for any left out. An array is in the symbols' order."""
+    if type(weights) in _PLAIN_NUMBERS and len(symbols) == 1:
+        weights = {symbols[0]: weights} if math.isfinite(weights) else weights  # type: ignore[arg-type]
+    if isinstance(weights, dict) and set(map(type, weights.values())) <= _PLAIN_NUMBERS:
+        positions = _positions(tuple(symbols))
+        if weights.keys() <= positions.keys() and math.isfinite(sum(weights.values())):
+            values = np.zeros(len(symbols))
+            for symbol, weight in weights.items():
+                values[positions[symbol]] = weight
+            return values
     if isinstance(weights, np.ndarray) and weights.shape == (len(symbols),):
         if weights.dtype == np.float64 and np.isfinite(weights).all():
             return weights
@@ -249,13 +322,6 @@ def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
         values = weights.to_numpy()
         if weights.index.tolist() == list(symbols) and np.isfinite(values).all():
             return values
-    if isinstance(weights, dict) and set(map(type, weights.values())) <= {float, np.float64}:
-        positions = _positions(tuple(symbols))
-        if weights.keys() <= positions.keys():
-            values = np.zeros(len(symbols))
-            values[[positions[symbol] for symbol in weights]] = list(weights.values())
-            if np.isfinite(values).all():
-                return values
     return _checked_vector(weights, symbols)
 
 
@@ -266,6 +332,10 @@ def _positions(symbols: tuple[str, ...]) -> dict[str, int]:
 
 def _checked_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
     """Take the slow way, which accepts any numbers and says what is wrong."""
+    if without_positions(weights, tuple(symbols))[1]:
+        raise InputError(
+            "A Position needs Strategy(..., stops=True), so that the highs and lows are read."
+        )
     checked = checked_weights(weights)
     if isinstance(checked, float):
         if len(symbols) != 1:

@@ -1,16 +1,15 @@
 """Everything about a run but its prices and its strategy."""
 
 from dataclasses import dataclass, field
-from datetime import timedelta, tzinfo
+from datetime import tzinfo
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..describe import added_field
 from ..errors import InputError, require_choice, require_number
-from ..inputs.calendar import SPANS, as_zone, span_of
+from ..inputs.calendar import SPANS, as_zone, length_of_time, span_of
 from ..inputs.rhythm import require_exchange
 from ..kernel.state import DIVIDENDS, FILLS
 from .costs import Costs, PerAsset, checked_per_asset
@@ -97,15 +96,8 @@ class Settings:
 def _checked_age(given: Any) -> pd.Timedelta:
     age = _DEFAULT_AGE if isinstance(given, str) and given == "15min" else given  # parsing is slow
     if not isinstance(age, pd.Timedelta):
-        # pandas would take a bare number for nanoseconds.
-        has_unit = isinstance(given, timedelta | np.timedelta64) or (
-            isinstance(given, str) and not given.strip().replace(".", "").isdigit()
-        )
-        try:
-            age = pd.Timedelta(given if has_unit or given in (0, "0") else None).as_unit("ns")
-        except (ValueError, AttributeError):
-            age = pd.NaT
-    if age is pd.NaT or age.value < 0:
+        age = pd.Timedelta(0) if given in (0, "0") else length_of_time(given)
+    if age is None or age.value < 0:
         raise InputError(
             f"max_price_age={given!r} must be a length of time, such as '15min' or '1D'."
         )

@@ -6,14 +6,16 @@ from datetime import tzinfo
 import numpy as np
 import pandas as pd
 
+from ...engine.fleet import Finished
 from ...engine.inputs.calendar import dated_amounts, on_clock, timestamp
 from ...engine.inputs.prices import time_index
 from ...engine.kernel.state import BOOKS, DAY, DEPLETED, RUINED, RUNNING
+from ...engine.kernel.tally import TALLY
 from ...engine.results.interest import cash_returns, constant_rate, rates_at
 from ...engine.results.metrics import (
     DAYS_PER_YEAR,
-    TALLY,
     risk_figures,
+    trade_figures,
     was_invested,
     yearly_growth,
     years_between,
@@ -22,8 +24,6 @@ from ...engine.results.notes import is_long_wait
 from ...engine.results.summary import when
 from ...engine.rules.costs import Costs
 from .returns import CASH_SPELLS
-from .tally import COURSE
-from .trial import Finished
 
 _COSTS_PAID = ("fees", "slippage", "spread", "interest_paid", "short_fees")
 _ROUNDING = 1e-14  # of one day's return
@@ -32,13 +32,12 @@ _ROUNDING = 1e-14  # of one day's return
 def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
     """Return, for all trials at once, what `Result.metrics` gives for one."""
     books = _stacked((each.account.books for each in finished), BOOKS)
-    courses = _stacked((each.course for each in finished), COURSE)
     tallies = _stacked((each.tally for each in finished), TALLY)
-    days = courses["last_day"] - courses["first_day"]
-    years = _years_alive(books, courses, tallies)
-    invested = was_invested(courses["held_row"], books)
+    days = tallies["last_day"] - tallies["first_day"]
+    years = _years_alive(books, tallies)
+    invested = was_invested(tallies["held_row"], books)
     risk = risk_figures(tallies, days, tallies["cash"], invested)
-    error = _yearly_sharpe_error(risk["sharpe"], days / DAYS_PER_YEAR, tallies, courses)
+    error = _yearly_sharpe_error(risk["sharpe"], days / DAYS_PER_YEAR, tallies)
     return {
         "final_value": books["value"],
         "total_return": tallies["last"] - 1,
@@ -47,10 +46,11 @@ def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
         "sharpe": risk["sharpe"],
         "sharpe_error": error,
         "sortino": risk["sortino"],
-        "max_drawdown": courses["trough"] - 1,
+        "max_drawdown": tallies["trough"] - 1,
         "turnover": books["turnover"] / years,
         "costs_paid": sum(books[name] for name in _COSTS_PAID),
         "crossings": books["ups"] + books["downs"],
+        **trade_figures(books),
         "margin_calls": books["margin_calls"],
         "ruined": books["status"] == RUINED,
         "depleted": books["status"] == DEPLETED,
@@ -60,8 +60,8 @@ def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
 def notes_on_idle_trials(finished: Sequence[Finished], zone: tzinfo | None) -> Iterator[str]:
     """Mention the trials that held only cash, for good or for long after their start."""
     books = _stacked((each.account.books for each in finished), BOOKS)
-    courses = _stacked((each.course for each in finished), COURSE)
-    has_held = courses["held_row"] <= books["row"]
+    tallies = _stacked((each.tally for each in finished), TALLY)
+    has_held = tallies["held_row"] <= books["row"]
     never = ~has_held & (books["turnover"] == 0) & (books["gross"] == 0)
     if never.any():
         yield (
@@ -69,8 +69,8 @@ def notes_on_idle_trials(finished: Sequence[Finished], zone: tzinfo | None) -> I
             "shorten their warm-up, or lower lot_size or minimum_trade."
         )
     # Under fill="next", a decision on the first row is traded on the second.
-    later = has_held & (courses["held_row"] > courses["start_row"] + 1)
-    starts, held = courses["start_time"][later], courses["held_time"][later]
+    later = has_held & (tallies["held_row"] > tallies["start_row"] + 1)
+    starts, held = tallies["start_time"][later], tallies["held_time"][later]
     if len(late := held[is_long_wait(held - starts, books["time"][later] - starts)]):
         yield (
             f"{len(late):,} of {len(finished):,} strategies held only cash at first, the last "
@@ -79,11 +79,11 @@ def notes_on_idle_trials(finished: Sequence[Finished], zone: tzinfo | None) -> I
         )
 
 
-def _years_alive(books: np.ndarray, courses: np.ndarray, tallies: np.ndarray) -> np.ndarray:
+def _years_alive(books: np.ndarray, tallies: np.ndarray) -> np.ndarray:
     """Return the years from each trial's start to its end, or to its ruin or depletion."""
-    lasted, days = books["status"] == RUNNING, courses["last_day"] - courses["first_day"]
-    rows = np.where(lasted, books["row"], books["restart_row"]) - courses["start_row"]
-    elapsed = np.where(lasted, books["time"], books["restart_time"]) - courses["start_time"]
+    lasted, days = books["status"] == RUNNING, tallies["last_day"] - tallies["first_day"]
+    rows = np.where(lasted, books["row"], books["restart_row"]) - tallies["start_row"]
+    elapsed = np.where(lasted, books["time"], books["restart_time"]) - tallies["start_time"]
     return np.where(days > 0, years_between(elapsed, days, rows > tallies["count"]), np.nan)
 
 
@@ -92,13 +92,11 @@ def _stacked(records: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
     return np.frombuffer(b"".join([record.tobytes() for record in records]), dtype)
 
 
-def _yearly_sharpe_error(
-    sharpe: np.ndarray, years: np.ndarray, tallies: np.ndarray, courses: np.ndarray
-) -> np.ndarray:
+def _yearly_sharpe_error(sharpe: np.ndarray, years: np.ndarray, tallies: np.ndarray) -> np.ndarray:
     count = tallies["count"]
     with np.errstate(all="ignore"):
         mean, second = tallies["total"] / count, tallies["squares"] / count
-        third, fourth = courses["cubes"] / count, courses["fourths"] / count
+        third, fourth = tallies["cubes"] / count, tallies["fourths"] / count
         variance = second - mean**2
         skew = (third - 3 * mean * second + 2 * mean**3) / variance**1.5
         kurtosis = (fourth - 4 * mean * third + 6 * mean**2 * second - 3 * mean**4) / variance**2
@@ -128,7 +126,7 @@ def daily_returns(
         if run is None:
             column[:] = np.nan
             continue
-        closes = run.closes[run.closes["day"] <= run.course["last_day"][0]]
+        closes = run.closes[run.closes["day"] <= run.tally["last_day"][0]]
         before = np.r_[1.0, closes["growth"][:-1]]
         own = np.divide(closes["growth"], before, out=np.ones(len(closes)), where=before > 0) - 1
         rows, in_cash = np.searchsorted(days, closes["day"]), np.ones(len(days), bool)

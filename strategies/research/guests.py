@@ -7,10 +7,11 @@ import numpy as np
 
 from ...engine.inputs.chunk import Chunk
 from ...engine.inputs.feed import Prepared
-from ...engine.rules.policy import Among, Context, Decision, Policy, Weights
+from ...engine.rules.policy import Among, Context, Decision, Policy, Weights, reading_for
 from ...engine.rules.settings import Settings
 from ...engine.rules.triggers import AnyOf, Trigger
 from ...engine.simulation import Simulation
+from ...engine.start import Start
 from ..targets import TargetWeights
 
 Symbols = tuple[str, ...]
@@ -30,20 +31,22 @@ class Guest(Among):
         symbols: Symbols,
         scoring: Settings,
         zone: tzinfo | None,
-        begins: int,
+        start: Start,
     ) -> None:
         super().__init__(policy, own, symbols)
         self._symbols, self._rows_ahead = symbols, 0
         self.is_asked = policy.fixed_weights(own) is None
         # Weights that were written down beforehand owe nothing to the run so far.
         self.buys_targets = not self.is_asked or isinstance(policy, TargetWeights)
-        self._scored = Simulation(policy, scoring, own, zone, begins=begins, keep_weights=False)
+        self._scored = Simulation(policy, scoring, own, zone, start=start, keep_weights=False)
+        self.start, self.reads_history = start, self._scored.history is not None
 
     def rehearse(self, chunk: Chunk, label: str) -> None:
         """Take the scored run through its own part of the account's next rows."""
         if self.is_asked and len(own := chunk.select(self._positions, len(self._symbols))):
             scored = self._scored
-            scored.step(Prepared(own, self.own, scored.zone, scored.settings.fill, label))
+            reading = reading_for(self.policy, scored.settings.fill)
+            scored.draft_step(Prepared(own, self.own, scored.zone, reading, label))
 
     def as_scored(self, now: int, next_time: int) -> Simulation | None:
         """Return a copy of the scored run after the row at `now`; None for fixed weights."""

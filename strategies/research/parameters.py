@@ -10,6 +10,7 @@ import pandas as pd
 
 from ...engine.describe import describe
 from ...engine.rules.triggers import CheckedOn, Every, On, Trigger, ValueBoundary, WeightBand
+from ..signals import Signals
 
 Parameters = dict[str, Any]
 
@@ -33,6 +34,10 @@ def parameters_of(item: Any) -> Parameters:
 
 
 def _fields_of(item: Any) -> Iterator[tuple[str, Any]]:
+    if isinstance(item, Signals):
+        for name, value in item.cells().items():
+            yield from [(name, value)] if type(value) in (float, str) else _spread(name, value)
+        return
     kind: type = type(item)
     for field, name, _ in _layout(kind):
         value = getattr(item, field)

@@ -1,8 +1,10 @@
 """Runs many trials over one source of prices, in threads or on a cluster."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from datetime import tzinfo
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from ...engine.cluster import connected, run_on_cluster, worker_threads
@@ -10,16 +12,18 @@ from ...engine.errors import InputError
 from ...engine.inputs.chunk import PriceSource
 from ...engine.inputs.feed import Prepared, fields_for, whole_rows
 from ...engine.inputs.prices import Prices, symbol_positions
-from ...engine.rules.policy import Policy
+from ...engine.instructions import instructions_for
+from ...engine.rules.policy import Policy, in_account, reading_for
 from ...engine.rules.settings import Settings
 from ...engine.run import prepared_chunks
-from ...engine.start import symbols_for
+from ...engine.start import start_at, symbols_for
 from ...engine.threads import map_in_threads, thread_count
 from .readiness import shared_beginning
-from .trial import Outcome, Trial
+from .trial import Job, Outcome, Trial, dealt, detached, trials_for
 
 Symbols = tuple[str, ...]
-Job = tuple[Policy, Settings]  # the settings of one sweep differ only in their costs
+Entry = tuple[Policy, Settings]  # the settings of one sweep differ only in their costs
+View = tuple[Symbols, str]  # what some strategies read of the prices: symbols, and a fill's fields
 _SHARES_PER_THREAD = 4  # enough to even out slow strategies, few enough to cost nothing
 
 
@@ -42,12 +46,12 @@ class Effort:
             )
 
 
-def run_jobs(
-    source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool
+def run_entries(
+    source: PriceSource, entries: Sequence[Entry], effort: Effort, keep_closes: bool
 ) -> tuple[list[Outcome], tuple[str, ...]]:
-    """Return each job's outcome, and the notes on how the prices were read."""
-    begins, failures = shared_beginning(source, [policy for policy, _ in jobs], jobs[0][1])
-    ready = [job for position, job in enumerate(jobs) if position not in failures]
+    """Return each entry's outcome, and the notes on how the prices were read."""
+    begins, failures = shared_beginning(source, [policy for policy, _ in entries], entries[0][1])
+    ready = [entry for position, entry in enumerate(entries) if position not in failures]
     run = _run_here if effort.scheduler is None else _run_on_cluster
     outcomes, notes = run(source, ready, effort, keep_closes, begins) if ready else ([], ())
     for position, error in failures.items():
@@ -56,40 +60,54 @@ def run_jobs(
 
 
 def _run_here(
-    source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool, begins: int
+    source: PriceSource, entries: Sequence[Entry], effort: Effort, keep_closes: bool, begins: int
 ) -> tuple[list[Outcome], tuple[str, ...]]:
-    trials = [Trial(policy, settings, keep_closes, begins) for policy, settings in jobs]
-    groups: dict[Symbols, list[Trial]] = {}
-    for trial in trials:
-        groups.setdefault(symbols_for(trial.policy, source, trial.settings), []).append(trial)
-    run = _run_in_memory if isinstance(source, Prices) else _run_streamed
-    run(source, groups, jobs[0][1], effort)
-    return [trial.outcome for trial in trials if trial.outcome is not None], source.notes
+    shared = entries[0][1]
+    zone, start = shared.zone_for(source.zone), start_at(begins, source)
+    outcomes: list[Any] = [None] * len(entries)
+    jobs: dict[View, list[Job]] = {}
+    for position, (policy, settings) in enumerate(entries):
+        symbols = symbols_for(policy, source, settings)
+        try:
+            instructions = instructions_for(in_account(policy, symbols), symbols, settings, zone)
+        except Exception as error:
+            outcomes[position] = detached(error)
+        else:
+            view = (symbols, reading_for(policy, settings.fill))
+            jobs.setdefault(view, []).append(Job(position, policy, settings, instructions))
+    shares = thread_count(effort.threads) * _SHARES_PER_THREAD
+    groups = {view: trials_for(own, shares, keep_closes, start) for view, own in jobs.items()}
+    if groups:
+        run = _run_in_memory if isinstance(source, Prices) else _run_streamed
+        run(source, groups, zone, effort)
+    for trial in chain.from_iterable(groups.values()):
+        for job, outcome in zip(trial.jobs, trial.outcomes or (), strict=True):
+            outcomes[job.position] = outcome
+    return outcomes, source.notes
 
 
 def _run_in_memory(
-    source: PriceSource, groups: dict[Symbols, list[Trial]], settings: Settings, effort: Effort
+    source: PriceSource, groups: dict[View, list[Trial]], zone: tzinfo | None, effort: Effort
 ) -> None:
     """Take each trial to its end before the next, so that only one a thread holds any history."""
-    zone = settings.zone_for(source.zone)
 
-    def prepare(symbols: Symbols) -> list[Prepared]:
-        return list(prepared_chunks(source, symbols, zone, settings.fill, effort.chunk_rows))
+    def prepare(view: View) -> list[Prepared]:
+        return list(prepared_chunks(source, view[0], zone, view[1], effort.chunk_rows))
 
     _advance(groups, prepare, effort.threads, ending=source.label)
 
 
 def _run_streamed(
-    source: PriceSource, groups: dict[Symbols, list[Trial]], settings: Settings, effort: Effort
+    source: PriceSource, groups: dict[View, list[Trial]], zone: tzinfo | None, effort: Effort
 ) -> None:
     """Read the source once, and take every trial through each chunk."""
-    zone, fill = settings.zone_for(source.zone), settings.fill
-    wanted = tuple(dict.fromkeys(symbol for symbols in groups for symbol in symbols))
-    chunks = whole_rows(source.chunks(wanted, fields_for(fill)), effort.chunk_rows)
+    wanted = tuple(dict.fromkeys(symbol for symbols, _ in groups for symbol in symbols))
+    fields = tuple(dict.fromkeys(field for _, fill in groups for field in fields_for(fill)))
+    chunks = whole_rows(source.chunks(wanted, fields), effort.chunk_rows)
 
-    def prepare(symbols: Symbols, chunk: Any) -> list[Prepared]:
-        own = chunk.select(symbol_positions(symbols, wanted, source.label), len(wanted))
-        return [Prepared(own, symbols, zone, fill, source.label)] if len(own) else []
+    def prepare(view: View, chunk: Any) -> list[Prepared]:
+        own = chunk.select(symbol_positions(view[0], wanted, source.label), len(wanted))
+        return [Prepared(own, view[0], zone, view[1], source.label)] if len(own) else []
 
     try:
         for chunk in chunks:
@@ -97,63 +115,58 @@ def _run_streamed(
     except InputError:
         if len(groups) == 1 or not (known := _without_unknown_symbols(groups, source)):
             raise
-        return _run_streamed(source, known, settings, effort)
-    _advance(groups, lambda symbols: [], threads=1, ending=source.label)
+        return _run_streamed(source, known, zone, effort)
+    _advance(groups, lambda view: [], threads=1, ending=source.label)
 
 
 def _without_unknown_symbols(
-    groups: dict[Symbols, list[Trial]], source: PriceSource
-) -> dict[Symbols, list[Trial]]:
+    groups: dict[View, list[Trial]], source: PriceSource
+) -> dict[View, list[Trial]]:
     """Fail the trials that name unknown symbols and rewind the rest; {} if there are no such."""
     known = {}
-    for symbols, trials in groups.items():
+    for view, trials in groups.items():
         try:
-            symbol_positions(symbols, source.symbols, source.label)
+            symbol_positions(view[0], source.symbols, source.label)
         except InputError as error:
             for trial in trials:
-                trial.end(error)
+                trial.fail(error)
         else:
-            known[symbols] = trials
+            known[view] = trials
             for trial in trials:
                 trial.rewind()
     return known if len(known) < len(groups) else {}
 
 
 def _advance(
-    groups: dict[Symbols, list[Trial]],
-    prepare: Callable[[Symbols], list[Prepared]],
+    groups: dict[View, list[Trial]],
+    prepare: Callable[[View], list[Prepared]],
     threads: int | None,
     ending: str | None = None,
 ) -> None:
-    """Take each group of trials through the chunks prepared for its symbols."""
+    """Take each group of trials through the chunks prepared for its view."""
     threads = thread_count(threads)
 
-    def advance_group(symbols: Symbols, threads: int) -> None:
-        trials = [trial for trial in groups[symbols] if trial.outcome is None]
+    def advance_group(view: View, threads: int) -> None:
+        trials = [trial for trial in groups[view] if trial.outcomes is None]
         try:
-            chunks = prepare(symbols) if trials else []
+            chunks = prepare(view) if trials else []
         except InputError as error:
             for trial in trials:
-                trial.end(error)
+                trial.fail(error)
             return
-        shares = _dealt(trials, threads * _SHARES_PER_THREAD)
+        shares = dealt(trials, threads * _SHARES_PER_THREAD)
         map_in_threads(lambda share: [t.advance(chunks, ending) for t in share], shares, threads)
 
     # Each group may need its own copy of some columns, so only one a thread is prepared at a time.
-    small = [symbols for symbols, trials in groups.items() if len(trials) < 2 * threads]
+    small = [view for view, trials in groups.items() if len(trials) < 2 * threads]
     alone = small if len(small) >= threads else []
     map_in_threads(partial(advance_group, threads=1), alone, threads)
-    for symbols in groups.keys() - alone:
-        advance_group(symbols, threads)
-
-
-def _dealt(items: Sequence[Any], hands: int) -> Iterator[Any]:
-    """Deal items like cards, since neighbours in a grid tend to be equally slow."""
-    return (items[first::hands] for first in range(min(hands, len(items))))
+    for view in groups.keys() - alone:
+        advance_group(view, threads)
 
 
 def _run_on_cluster(
-    source: PriceSource, jobs: Sequence[Job], effort: Effort, keep_closes: bool, begins: int
+    source: PriceSource, entries: Sequence[Entry], effort: Effort, keep_closes: bool, begins: int
 ) -> tuple[list[Outcome], tuple[str, ...]]:
     """Send prices in memory once to each worker; a file is read once by each worker's thread."""
     shares_per_thread = 1
@@ -161,11 +174,11 @@ def _run_on_cluster(
         source, shares_per_thread = replace(source, _view=None), _SHARES_PER_THREAD
     on_worker = Effort(threads=1, chunk_rows=effort.chunk_rows)
     work = partial(_run_here, source, effort=on_worker, keep_closes=keep_closes, begins=begins)
-    outcomes: list[Any] = [None] * len(jobs)
+    outcomes: list[Any] = [None] * len(entries)
     notes: tuple[str, ...] = ()
     with connected(effort.scheduler) as client:
         hands = worker_threads(client) * shares_per_thread
-        for first, answer in run_on_cluster(work, _dealt(jobs, hands), client):
+        for first, answer in run_on_cluster(work, dealt(entries, hands), client):
             if isinstance(answer, Exception):
                 outcomes[first::hands] = [answer] * len(outcomes[first::hands])
             else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.inputs.chunk import Chunk
-from ...engine.inputs.feed import Prepared
+from ...engine.inputs.feed import WHOLE_BARS, Prepared
 from ...engine.inputs.fingerprint import Fingerprint
 from ...engine.inputs.history import History
 from ...engine.inputs.rhythm import Rhythm
@@ -18,6 +18,7 @@ from ...engine.kernel.state import NEVER, Log
 from ...engine.rules.flows import payments_between
 from ...engine.rules.settings import Settings
 from ...engine.simulation import Simulation
+from ...engine.start import Start
 from .guests import Guest, Switch, Symbols
 
 
@@ -57,12 +58,14 @@ class Relay:
         self.handovers: list[Handover] = []
         self.fingerprint, self._rhythm, self._time = Fingerprint(), Rhythm(), -NEVER
         # Kept from the first row, so that a strategy sees the prices from before its turn.
-        needs = {guest.history_needed() for _, guest in turns if guest.is_asked}
+        needs = {guest.history_needed() for _, guest in turns if guest.reads_history}
         self._histories = {need: History(symbols, zone, *need) for need in needs}
+        has_stops = any(guest.has_stops() for _, guest in turns)
+        self.reading = WHOLE_BARS if has_stops else settings.fill
         start, guest = self._turn
         has_holdings = settings.holdings is not None
         first = guest if guest.buys_targets and not has_holdings else Switch(guest)
-        self.simulation = Simulation(first, settings, symbols, zone, begins=start)
+        self.simulation = Simulation(first, settings, symbols, zone, start=Start(start))
         if has_holdings:
             self.simulation.account.call_for_rebalance()
 
@@ -105,7 +108,7 @@ class Relay:
         return isinstance(self.simulation.policy, Switch) and not self.simulation.account.has_ended
 
     def _take_part(self, part: Chunk, next_time: int | None) -> None:
-        prepared = Prepared(part, self._symbols, self._zone, self._settings.fill, self._label)
+        prepared = Prepared(part, self._symbols, self._zone, self.reading, self._label)
         self.fingerprint, self._time = self.fingerprint.including(prepared), prepared.last_time
         self._rhythm.note(prepared)
         for history in self._histories.values():
@@ -146,10 +149,13 @@ class Relay:
         if had_money:
             left_orders = bool(account.assets["by_weight"].any())
             self.handovers.append(Handover(start, int(account.books[0]["row"]), left_orders))
-        self.simulation = Simulation(guest, self._settings, self._symbols, self._zone)
+        self.simulation = Simulation(
+            guest, self._settings, self._symbols, self._zone, start=guest.start
+        )
         self.simulation.take_over(before, next_time, scored)
-        if scored is not None:
+        if guest.reads_history:
             self.simulation.history = self._histories[guest.history_needed()]
+        if scored is not None:
             guest.arrive(self.simulation, scored)
 
 

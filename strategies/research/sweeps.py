@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import CrossingsWarning
+from ...engine.fleet import Finished
 from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.chunk import PriceSource
 from ...engine.results.notes import has_gaps, notes_on_listings, notes_on_widths
@@ -21,8 +22,8 @@ from ...engine.rules.triggers import ValueBoundary, WeightBand
 from ...engine.run import unused_inputs
 from .figures import daily_returns, figures, notes_on_idle_trials
 from .grids import Grid, as_grid
-from .runner import Effort, Job, run_jobs
-from .trial import Finished, Outcome
+from .runner import Effort, Entry, run_entries
+from .trial import Outcome
 
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 
@@ -46,11 +47,11 @@ def run_sweep(
     costs = as_grid("costs", Costs() if costs is None else costs, Costs, "Costs(fee=0.001)")
     settings.zone_for(source.zone)
     with_costs = [replace(settings, costs=each) for each in costs.items]
-    jobs = [(policy, each) for policy in strategies.items for each in with_costs]
-    outcomes, notes = run_jobs(source, jobs, effort, keep_closes)
+    entries = [(policy, each) for policy in strategies.items for each in with_costs]
+    outcomes, notes = run_entries(source, entries, effort, keep_closes)
     if all(isinstance(outcome, Exception) for outcome in outcomes):
         raise outcomes[0]  # type: ignore[misc]
-    return Sweep(source, strategies, costs, jobs, outcomes, notes)
+    return Sweep(source, strategies, costs, entries, outcomes, notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,7 +61,7 @@ class Sweep:
     source: PriceSource
     strategies: Grid
     costs: Grid
-    jobs: list[Job]
+    entries: list[Entry]
     outcomes: list[Outcome]
     input_notes: tuple[str, ...]
 
@@ -74,7 +75,7 @@ class Sweep:
             row, error = next(iter(failures.items()))
             name = self.strategies.names[row // len(self.costs)]
             warnings.warn(
-                f"{len(failures)} of {len(self.jobs)} strategies failed, and have no figures. "
+                f"{len(failures)} of {len(self.entries)} strategies failed, and have no figures. "
                 f"The first is row {row}, {name}: {error}",
                 CrossingsWarning,
                 stacklevel=3,
@@ -87,9 +88,10 @@ class Sweep:
         failures = self.failures()
         if failures:
             results = {
-                name: _with_gaps(values, rows, len(self.jobs)) for name, values in results.items()
+                name: _with_gaps(values, rows, len(self.entries))
+                for name, values in results.items()
             }
-        errors = [str(failures[n]) if n in failures else None for n in range(len(self.jobs))]
+        errors = [str(failures[n]) if n in failures else None for n in range(len(self.entries))]
         results["error"] = pd.array(errors, _TEXT)
         table = pd.DataFrame(named_columns(self.strategies, self.costs, results) | results)
         table.attrs["notes"] = list(dict.fromkeys(self._notes()))
@@ -99,9 +101,9 @@ class Sweep:
         """Return daily returns, with a column for each row of the table."""
         runs = [
             (outcome if isinstance(outcome, Finished) else None, settings.costs)
-            for outcome, (_, settings) in zip(self.outcomes, self.jobs, strict=True)
+            for outcome, (_, settings) in zip(self.outcomes, self.entries, strict=True)
         ]
-        return daily_returns(runs, self.jobs[0][1].zone_for(self.source.zone), excess)
+        return daily_returns(runs, self.entries[0][1].zone_for(self.source.zone), excess)
 
     def _finished(self) -> list[Finished]:
         return [outcome for outcome in self.outcomes if isinstance(outcome, Finished)]
@@ -110,10 +112,10 @@ class Sweep:
         """Yield what holds for the whole sweep; what befell one strategy is in its row."""
         yield from self.input_notes
         accounts = {each.account.symbols: each.account for each in self._finished()}
-        settings = self.jobs[0][1]
+        settings = self.entries[0][1]
         last_time = max(account.books[0]["time"] for account in accounts.values())
         end = timestamp(last_time, settings.zone_for(self.source.zone))
-        for _, with_costs in self.jobs[: len(self.costs)]:
+        for _, with_costs in self.entries[: len(self.costs)]:
             yield from unused_inputs(with_costs, end)
         if settings.fill == "boundary" or (settings.fill == "stop" and max(map(len, accounts)) > 1):
             yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
@@ -127,8 +129,9 @@ class Sweep:
             named = listed(list(with_gaps))
             yield f"Gaps: the last price, if any, stood in on dates missing for {named}."
         yield from notes_on_idle_trials(self._finished(), settings.zone_for(self.source.zone))
-        by_row = zip(self.jobs, self.outcomes, strict=True)
+        by_row = zip(self.entries, self.outcomes, strict=True)
         triggers = [policy.trigger() for (policy, _), each in by_row if isinstance(each, Finished)]
+        triggers = [trigger for trigger in triggers if trigger.parts()]
         found = (trigger.find(kind) for trigger in triggers for kind in (WeightBand, ValueBoundary))
         for rule in dict.fromkeys(filter(None, found)):
             yield from notes_on_widths(type(rule).__name__, vars(rule))

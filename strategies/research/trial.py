@@ -1,108 +1,152 @@
-"""One strategy under one set of costs, and the little that a sweep keeps of its run."""
+"""Takes the strategies of a sweep through the prices, keeping little of their runs."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...engine.account import Account
 from ...engine.errors import InputError, StrategyError
-from ...engine.inputs.feed import Prepared
-from ...engine.kernel.logs import EMPTY_LOG
-from ...engine.kernel.state import Log
-from ...engine.results.metrics import TALLY, new_tallies
+from ...engine.fleet import Finished, Fleet, fleet_key
+from ...engine.inputs.feed import NO_FEED, Prepared
+from ...engine.instructions import Instructions
+from ...engine.kernel.logs import compacted, copied, joined
+from ...engine.kernel.tally import (
+    DAILY_CLOSE,
+    NEW_TALLY,
+    NO_TICKS,
+    Tallying,
+    finish_tallies,
+    tally_draft,
+)
+from ...engine.logbook import Page
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import Settings
 from ...engine.simulation import Simulation
-from .tally import CLOSE, finish, follow, new_course
-
-_NEW_TALLY = new_tallies(1).tobytes()  # numpy copies records field by field, many times slower
-
-
-class Finished(NamedTuple):
-    """A finished run. `closes` holds each date's growth, or only the last date's."""
-
-    account: Account
-    course: np.ndarray
-    tally: np.ndarray
-    closes: np.ndarray
-
+from ...engine.start import Start
 
 Outcome = Finished | Exception
+_MOST_IN_A_FLEET = 256
+_MOST_BYTES_OF_TABLES = 1 << 23
+
+
+class Job(NamedTuple):
+    """A strategy under one set of costs, and its place in the sweep."""
+
+    position: int
+    policy: Policy
+    settings: Settings
+    instructions: Instructions
 
 
 class Trial:
-    """Runs a strategy a chunk at a time. A failure becomes its `outcome`, and is not raised."""
+    """Runs some jobs a chunk at a time. Failures become their `outcomes`, and are not raised.
 
-    def __init__(self, policy: Policy, settings: Settings, keep_closes: bool, begins: int) -> None:
-        self._begins = begins
-        self.policy, self.settings, self._keep_closes = policy, settings, keep_closes
+    It has one job that asks Python, or several that can form a fleet.
+    """
+
+    def __init__(self, jobs: Sequence[Job], keep_closes: bool, start: Start) -> None:
+        self.jobs, self._keep_closes, self._start = jobs, keep_closes, start
         self.rewind()
 
     def rewind(self) -> None:
         """Go back to before the first row."""
-        self.outcome: Outcome | None = None
-        self._simulation: Simulation | None = None
-        self._course: Any = None  # begun on the first row, which tells what holdings are worth
-        self._tally = np.frombuffer(bytearray(_NEW_TALLY), TALLY)
-        self._closes: list[bytes] = []
+        self.outcomes: Sequence[Outcome] | None = None
+        self._runs: Fleet | _TalliedSimulation | None = None
 
     def advance(self, chunks: Iterable[Prepared], ending: str | None = None) -> None:
         """Take the next chunks. With `ending`, the name of the data, they are its last."""
-        if self.outcome is not None:
+        if self.outcomes is not None:
             return
         try:
             for prepared in chunks:
-                self._step(prepared)
-            if ending is not None:
-                self.end(self._finished(ending))
+                self._runs = self._runs or self._begun(prepared)
+                self._runs.step(prepared)
+            if ending is not None and self._runs is None:
+                raise InputError(f"{ending} has no rows; give at least one price.")
+            if ending is not None and self._runs is not None:
+                self._end(self._runs.finish(ending))
         except Exception as error:
-            self.end(error)
+            self.fail(error)
 
-    def end(self, outcome: Outcome) -> None:
-        """Keep the first outcome, and let go of the rest: a strategy's history can be large."""
-        if self.outcome is None:
-            self.outcome = _detached(outcome) if isinstance(outcome, Exception) else outcome
-        self._simulation, self._closes = None, []
+    def fail(self, error: Exception) -> None:
+        """End every job with an error, unless they have ended."""
+        if self.outcomes is None:
+            self._end([error] * len(self.jobs))
 
-    def _step(self, prepared: Prepared) -> None:
-        if self._simulation is None:
-            self._simulation = Simulation(
-                self.policy,
-                self.settings,
-                prepared.symbols,
-                prepared.zone,
-                begins=self._begins,
-                keep_weights=False,
+    def _end(self, outcomes: Sequence[Outcome]) -> None:
+        """Let go of the runs: a strategy's history can be large."""
+        self.outcomes = [
+            detached(each) if isinstance(each, Exception) else each for each in outcomes
+        ]
+        self._runs = None
+
+    def _begun(self, first: Prepared) -> "Fleet | _TalliedSimulation":
+        _, policy, settings, instructions = self.jobs[0]
+        place = (settings, first.symbols, first.zone)
+        if instructions.asks_python:
+            simulation = Simulation(policy, *place, start=self._start, keep_weights=False)
+            return _TalliedSimulation(simulation, self._keep_closes)
+        strategies = [job.instructions for job in self.jobs]
+        return Fleet(strategies, *place, self._start, self._keep_closes)
+
+
+def trials_for(jobs: Sequence[Job], shares: int, keep_closes: bool, start: Start) -> list[Trial]:
+    """Gather jobs on the same prices into trials, at least `shares` if there are enough jobs."""
+    alike: dict[Hashable, list[Job]] = {}
+    for job in jobs:
+        is_alone = job.instructions.asks_python
+        key = job.position if is_alone else (job.settings, fleet_key(job.instructions))
+        alike.setdefault(key, []).append(job)
+    trials = []
+    for group in alike.values():
+        table, most = group[0].instructions.table, min(_MOST_IN_A_FLEET, -(-len(jobs) // shares))
+        if table is not None:
+            most = min(
+                most, 1 + _MOST_BYTES_OF_TABLES // (table.signals.nbytes + table.numbers.nbytes)
             )
-        log = self._simulation.step(prepared)
-        self._days = (prepared.feed.first_day, prepared.feed.day_starts)
-        if self._simulation.has_begun:
-            self._tally_log(log, self._simulation)
-
-    def _tally_log(self, log: Log, simulation: Simulation) -> None:
-        books, closes = simulation.account.books, np.empty(len(log.equity) + 1, CLOSE)
-        if self._course is None:
-            self._course = new_course(books[0]["capital"])
-        state = (self._course, self._tally, books)
-        interest = (simulation.planner.rates, float(self.settings.costs.day_count))
-        count = follow(*state, log.equity, log.flows, *self._days, closes, *interest)
-        if self._keep_closes:
-            self._closes.append(closes[:count].tobytes())
-
-    def _finished(self, label: str) -> Finished:
-        if self._simulation is None:
-            raise InputError(f"{label} has no rows; give at least one price.")
-        account, closes = self._simulation.account, np.empty(1, CLOSE)
-        if (log := self._simulation.finish(label, resumable=False)) is not EMPTY_LOG:
-            self._tally_log(log, self._simulation)
-        finish(self._course, self._tally, account.books, closes)
-        if self._keep_closes:
-            closes = np.frombuffer(b"".join([*self._closes, closes.tobytes()]), CLOSE)
-        return Finished(account, self._course, self._tally, closes)
+        trials += [Trial(hand, keep_closes, start) for hand in dealt(group, -(-len(group) // most))]
+    return trials
 
 
-def _detached(error: Exception) -> Exception:
+def dealt(items: Sequence[Any], hands: int) -> Iterator[Any]:
+    """Deal items like cards, since neighbours in a grid tend to be equally slow."""
+    return (items[first::hands] for first in range(min(hands, len(items))))
+
+
+class _TalliedSimulation:
+    """A strategy that asks Python, of whose log only a fleet's running sums are kept."""
+
+    def __init__(self, simulation: Simulation, keep_closes: bool) -> None:
+        self._simulation, self._keep_closes = simulation, keep_closes
+        self._tally, self._closes = copied(NEW_TALLY), []  # type: ignore[var-annotated]
+
+    def step(self, prepared: Prepared) -> None:
+        self._take(self._simulation.draft_step(prepared))
+
+    def finish(self, label: str) -> list[Finished]:
+        simulation, last = self._simulation, np.empty((1, 1), DAILY_CLOSE)
+        self._take(simulation.draft_finish(label))
+        account, needs = simulation.account, Tallying(NO_TICKS, simulation.planner.rates, last[0])
+        finish_tallies(self._tally, account.books, account.rules, needs, last)
+        return [Finished(account, self._tally, joined([*self._closes, last[0]]))]
+
+    def _take(self, pages: list[Page]) -> None:
+        account, rates = self._simulation.account, self._simulation.planner.rates
+        for page in pages:
+            feed, recorded = NO_FEED, NO_TICKS
+            if page.prepared is not None:
+                feed, recorded = (
+                    page.prepared.feed,
+                    page.prepared.recorded(page.rules["record_span"]),
+                )
+            closes = np.empty((len(feed.dates) + 1) * self._keep_closes, DAILY_CLOSE)
+            needs, is_last = Tallying(recorded, rates, closes), page is pages[-1]
+            tally_draft(self._tally, account.books, account.rules, feed, page.draft, needs, is_last)
+            if count := self._tally[0]["closes"]:
+                self._closes.append(compacted(closes[:count]))
+
+
+def detached(error: Exception) -> Exception:
     """Keep the message alone: a traceback holds the run's arrays, and may not cross a network."""
     if isinstance(error, InputError):
         return InputError(str(error))

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
+from ...engine.fleet import Finished
 from ...engine.inputs.calendar import day_starts, local_days, span_of, timestamp
 from ...engine.inputs.chunk import PriceSource
 from ...engine.inputs.feed import fields_for, whole_rows
@@ -19,7 +20,7 @@ from ...engine.results.summary import when
 from ...engine.rules.policy import Policy
 from ...engine.rules.settings import DEFAULT_CAPITAL, READY, Settings
 from ...engine.run import finished
-from ...engine.start import AT_ONCE, symbols_for, trading_begins
+from ...engine.start import AT_ONCE, start_at, symbols_for, trading_begins
 from ..constant import BuyAndHold
 from .grids import Grid
 from .guests import Guest
@@ -28,7 +29,6 @@ from .selection import Choice, Selection
 from .stitching import Relay, Turn
 from .sweeps import as_strategies, named_columns, run_sweep
 from .switch_costs import switch_costs
-from .trial import Finished
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -95,7 +95,7 @@ def walk(
     starts = np.maximum(day_starts(np.array([each.day for each in choices]), zone), earliest)
     _require_priced_holdings(source, settings, int(starts[0]))
     relay = _relay(source, strategies.items, choices, starts, settings)
-    chunks = source.chunks(relay.simulation.symbols, fields_for(settings.fill))
+    chunks = source.chunks(relay.simulation.symbols, fields_for(relay.reading))
     relay.run(whole_rows(chunks, effort.chunk_rows))
     # The result must not pass for the last choice's backtest.
     relay.simulation.policy = WalkingForward(strategies.items, selection)
@@ -121,7 +121,7 @@ def _for_scoring(settings: Settings) -> Settings:
 
 def _last_day_if_ended(outcome: Any) -> int:
     assert isinstance(outcome, Finished)
-    return int(outcome.course[0]["last_day"]) if outcome.account.has_ended else NEVER
+    return int(outcome.tally[0]["last_day"]) if outcome.account.has_ended else NEVER
 
 
 def _require_priced_holdings(source: PriceSource, settings: Settings, first_choice: int) -> None:
@@ -145,13 +145,13 @@ def _relay(
     zone, scoring = settings.zone_for(source.zone), _for_scoring(settings)
     read = (symbol for policy in policies for symbol in symbols_for(policy, source, settings))
     symbols, begins = tuple(dict.fromkeys(read)), trading_begins(source, policies, scoring)
-    guests = {}
+    guests, start = {}, start_at(begins, source)
     for chosen in {choice.strategy for choice in choices}:
         policy = BuyAndHold({symbols[0]: 0.0}) if chosen is None else policies[chosen]
-        guests[chosen] = Guest(policy, symbols_for(policy, source), symbols, scoring, zone, begins)
+        guests[chosen] = Guest(policy, symbols_for(policy, source), symbols, scoring, zone, start)
     turns = [
-        Turn(int(start), guests[choice.strategy])
-        for n, (start, choice) in enumerate(zip(starts, choices, strict=True))
+        Turn(int(time), guests[choice.strategy])
+        for n, (time, choice) in enumerate(zip(starts, choices, strict=True))
         if n == 0 or choice.strategy != choices[n - 1].strategy
     ]
     return Relay(turns, settings, symbols, zone, source.label)

@@ -15,6 +15,7 @@ NAN = np.nan
 ORDER = {"waits", "by_weight", "weight", "amount", "reason", "earliest_row", "first_purchase"}
 NEW_IN_ASSETS = {*ORDER, "asked", "priced_time", "awaited_since", "awaited_until"}
 NEW_IN_BOOKS = {"started", "capital", "has_targets", "has_held", "target_net", "loan_weight"}
+NEW_IN_BOOKS |= {"known_until", "labels_taken"}
 
 
 def as_version_1(result):
@@ -23,6 +24,7 @@ def as_version_1(result):
     old = {key: parts["checkpoint"][key] for key in ("symbols", "zone", "memory", "history")}
     books, rules, assets = (dict(parts["checkpoint"][key]) for key in ("books", "rules", "assets"))
     books["pending"] = int(books.pop("event_stage") == 1)
+    rules["asks_python"] = int(rules.pop("chooser") != 0)
     rules["band_to_edge"] = int(rules.pop("band_kept") == 1)
     assets["owed"] = (account.assets["waits"] * (not books["pending"])).tolist()
     old["books"] = {
@@ -61,8 +63,8 @@ def test_the_first_releases_state_is_carried_on(cut, rule, weights, fill):
 def test_a_new_run_records_its_making_and_a_later_format_is_refused():
     result = cx.backtest(daily(1, 2), cx.BuyAndHold())
     assert (result.release, result.accounting_rules, result.notes) == (version("crossings"), 2, ())
-    with pytest.raises(cx.InputError, match="format 3, but this release reads up to 2"):
-        restored_account(result.checkpoint | {"version": 3}, 1.0)
+    with pytest.raises(cx.InputError, match="format 4, but this release reads up to 3"):
+        restored_account(result.checkpoint | {"version": 4}, 1.0)
 
 
 def test_a_pending_short_sale_waits_for_a_later_price_of_its_own():

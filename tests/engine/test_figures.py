@@ -51,8 +51,11 @@ def test_every_metric_of_a_small_run(small):
             "up": 1,
             "down": 1,
             "margin_calls": 0,
+            "trades": 3,
+            "round_trips": 0,
         }
     )
+    assert np.isnan(small.metrics["win_rate"]) and np.isnan(small.metrics["profit_factor"])
     swept = cx.sweep(small.equity.rename("A"), [HOLD]).iloc[0]
     for name in ("growth", "volatility", "sharpe", "sortino", "max_drawdown"):
         assert swept[name] == pytest.approx(small.metrics[name])
@@ -69,6 +72,7 @@ def test_every_summary_line_of_a_small_run(small):
         "  Sortino ratio      0.44",
         "  Max drawdown       -25.00%",
         "  Turnover           32% a year",
+        "  Trades             3",
         "  Crossings          1 up, 1 down",
         "  Mean time between  100.0 days",
         "  Costs              none",

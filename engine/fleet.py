@@ -1,0 +1,188 @@
+"""Many runs that need no Python, taken through each chunk by one call of the compiled loop."""
+
+from collections.abc import Hashable, Sequence
+from datetime import tzinfo
+from typing import NamedTuple
+
+import numpy as np
+
+from .account import Account
+from .errors import InputError
+from .inputs.feed import NO_FEED, Prepared
+from .inputs.ticks import read_only
+from .instructions import Instructions
+from .kernel.logs import copied, joined, new_draft
+from .kernel.many import RUN, Runs, advance_all
+from .kernel.state import CURSOR, DONE, HOLDINGS_NEVER, Record, Schedule
+from .kernel.tally import DAILY_CLOSE, NEW_TALLY, NO_TICKS, Tallying, finish_tallies
+from .opening import open_accounts
+from .passage import Passage, failure
+from .rules.settings import Settings
+from .schedule import NOTHING_DUE
+from .start import AT_THE_START, Start
+
+_ROOM_FOR_EVENTS = 64  # so that the log stays in the cache
+_ROOM_FOR_ROWS = 256
+_NO_PATHS = read_only(np.empty((0, 0)))
+
+
+class Finished(NamedTuple):
+    """What is kept of a tallied run. `closes` holds each date's growth, or only the last date's."""
+
+    account: Account
+    tally: np.ndarray
+    closes: np.ndarray
+
+
+def fleet_key(instructions: Instructions) -> Hashable:
+    """Return what the strategies of one fleet must have in common, beside symbols and settings."""
+    calendar, table = tuple(instructions.trigger.calendar()), instructions.table
+    if table is None:
+        return calendar
+    places = tuple(table.positions or ())
+    return calendar, table.labels, table.rows, table.columns, len(table.signals), places
+
+
+class Fleet(Passage):
+    """Runs with fixed weights or tables, of which only running sums are kept.
+
+    Parameters
+    ----------
+    strategies : sequence of Instructions
+        With one `fleet_key`. To run one strategy on many paths, repeat it for each.
+    settings, symbols, zone, start
+        As for `Simulation`.
+    keep_closes : bool
+        Keep each run's growth at every date's close.
+    """
+
+    def __init__(
+        self,
+        strategies: Sequence[Instructions],
+        settings: Settings,
+        symbols: tuple[str, ...],
+        zone: tzinfo | None,
+        start: Start = AT_THE_START,
+        keep_closes: bool = False,
+    ) -> None:
+        super().__init__(
+            open_accounts(symbols, strategies, settings), strategies[0], settings, zone, start
+        )
+        self.account.rules["holdings"] = HOLDINGS_NEVER
+        self._runs = np.zeros(len(strategies), RUN)
+        self._runs["outcome"], self._runs["path"] = DONE, np.arange(len(strategies))
+        self._signals, self._numbers = (self._pooled(strategies, n) for n in ("signals", "numbers"))
+        self._tallies, self._keep_closes = copied(NEW_TALLY, len(strategies)), keep_closes
+        self._closes: list[tuple[np.ndarray, np.ndarray]] = []
+        self._errors: dict[int, Exception] = {}
+        self._lead, self._paths = 0, _NO_PATHS
+
+    def _pooled(self, strategies: Sequence[Instructions], name: str) -> np.ndarray:
+        """Put one kind of the tables' cells end to end, and note where each run's lie."""
+        if self._table is None:
+            return getattr(NOTHING_DUE, name)
+        cells = [getattr(each.table, name) for each in strategies]
+        if all(each is cells[0] for each in cells):
+            self._runs[f"{name}_end"] = len(cells[0])
+            return read_only(cells[0])
+        lengths = np.array([len(each) for each in cells])
+        self._runs[f"{name}_end"] = ends = lengths.cumsum()
+        self._runs[name] = ends - lengths
+        return read_only(np.concatenate(cells))
+
+    @property
+    def _books(self) -> Record:
+        return self.account.books[self._lead]
+
+    def step(self, prepared: Prepared, paths: np.ndarray | None = None) -> None:
+        """Take every run through the next chunk.
+
+        `paths`, shaped (runs, rows, symbols), gives each run its own closes in place of the
+        chunk's, which must then be wide and have no other prices.
+        """
+        if paths is not None:
+            self._paths = _flattened(paths, prepared, len(self._runs), self._start)
+        try:
+            if len(self._errors) < len(self._runs):
+                self._take(prepared)
+        finally:
+            self._paths = _NO_PATHS
+
+    def finish(self, label: str) -> list[Finished | Exception]:
+        """Finish the last row of the data called `label`, and return each run's outcome."""
+        if len(self._errors) == len(self._runs):
+            return [self._errors[run] for run in range(len(self._runs))]
+        self._finish(label)
+        account, last = self.account, np.empty((len(self._runs), 1), DAILY_CLOSE)
+        finish_tallies(
+            self._tallies,
+            account.books,
+            account.rules,
+            Tallying(NO_TICKS, self.planner.rates, last[0]),
+            last,
+        )
+        return [
+            self._errors.get(run)
+            or Finished(
+                account.one(run), self._tallies[run : run + 1], self._closes_of(run, closes)
+            )
+            for run, closes in enumerate(last)
+        ]
+
+    def _closes_of(self, run: int, last: np.ndarray) -> np.ndarray:
+        if not self._keep_closes:
+            return last
+        return joined([*(closes[run, : counts[run]] for closes, counts in self._closes), last])
+
+    def _run(self, prepared: Prepared | None, schedule: Schedule) -> None:
+        account, count, feed, recorded = self.account, len(self._runs), NO_FEED, NO_TICKS
+        if prepared is not None:
+            feed, recorded = prepared.feed, prepared.recorded(account.rules[0]["record_span"])
+        closes = np.empty((count, (len(feed.dates) + 1) * self._keep_closes), DAILY_CLOSE)
+        cursors = np.zeros(count, CURSOR)
+        advance_all(
+            Runs(
+                self._runs,
+                account.books,
+                account.rules,
+                account.assets,
+                cursors,
+                self._tallies,
+                closes,
+            ),
+            feed,
+            schedule._replace(signals=self._signals, numbers=self._numbers),
+            new_draft(len(self.symbols), _ROOM_FOR_ROWS, 0, _ROOM_FOR_EVENTS),
+            Tallying(recorded, self.planner.rates, closes[0]),
+            self._paths,
+        )
+        if self._keep_closes:
+            self._closes.append((closes, self._tallies["closes"].copy()))
+        outcomes = self._runs["outcome"]
+        for run in set(np.flatnonzero(outcomes != DONE).tolist()) - self._errors.keys():
+            own = (
+                prepared.with_closes(self._paths[run])
+                if prepared and len(self._paths)
+                else prepared
+            )
+            self._errors[run] = failure(
+                outcomes[run], account.one(run), own, cursors[run], self.zone
+            )
+        self._lead = int((outcomes == DONE).argmax())
+
+
+def _flattened(paths: np.ndarray, prepared: Prepared, runs: int, start: Start) -> np.ndarray:
+    """Return each run's closes in the memory order of the chunk's."""
+    chunk = prepared.chunk
+    is_plain = chunk.codes is None and len(chunk.fields()) == 1
+    if (
+        not is_plain
+        or paths.shape != (runs, *chunk.close.shape)
+        or start.time > prepared.first_time
+    ):
+        raise InputError(
+            f"paths must have the shape {(runs, *chunk.close.shape)}, not {paths.shape}, and stand "
+            "for wide closes that are all traded on."
+        )
+    in_order = paths if prepared.feed.asset_stride == 1 else paths.transpose(0, 2, 1)
+    return read_only(np.ascontiguousarray(in_order, np.float64).reshape(runs, -1))

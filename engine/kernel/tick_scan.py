@@ -1,0 +1,107 @@
+"""Passes over quiet rows in a stream of many symbols, at a constant cost for each tick."""
+
+import numpy as np
+
+from ..jit import inlined, part
+from .books import log_equity, note_priced, note_quote, revalue
+from .clock import end_of_interval, priced_today
+from .corridors import CAUTION, Corridor, narrow
+from .detection import cost_ceiling
+from .orders import on_its_way
+from .pricing import held, position_value
+from .state import HEED_BAND, HEED_BOUNDARY, NOTHING, RESTS, RUNNING, Draft, Feed, Record
+from .stops import stop_reached, trail
+from .trips import note_range
+
+_STEP = np.uintp(1)
+_LONGEST_RUN = 1 << 20  # ticks between exact valuations, which keeps rounding under CAUTION
+
+
+@inlined
+def _keep_in_band(values: Corridor, asset: Record, position: float) -> Corridor:
+    """Narrow a range of portfolio values to those at which `position` is inside its band."""
+    if asset.band == np.inf or (position == 0 and asset.target == 0):
+        return values
+    values = narrow(values, -position, asset.target + asset.band - CAUTION)
+    return narrow(values, position, asset.band - asset.target - CAUTION)
+
+
+@part
+def skip_ticks(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    log: Draft,
+    end: int,
+) -> None:
+    """Advance within one date, at most to tick `end`.
+
+    The value is updated tick by tick. The sum of all moves since the scan began bounds how far
+    the exposure and the cost of rebalancing can have grown.
+    """
+    times, codes, close, unit = feed.times, feed.codes, feed.close, feed.time_unit
+    lows, highs = (feed.low, feed.high) if cursor.has_bars else (close, close)
+    caution = CAUTION * (abs(books.reference) + books.gross)
+    values = (caution, np.inf) if books.status == RUNNING else (-np.inf, np.inf)
+    has_band = rules.heeds & HEED_BAND != 0 and books.status == RUNNING
+    distance = 0.0
+    for index in range(len(assets)):
+        asset = assets[index]
+        position = held(asset)
+        distance += abs(asset.target * books.value - position)
+        if has_band and priced_today(books, asset):
+            values = _keep_in_band(values, asset, position + on_its_way(asset))
+    margin_floor, floor, floor_per_move = -np.inf, -np.inf, 0.0
+    if rules.maintenance_margin > 0 and books.status == RUNNING:
+        margin_floor = rules.maintenance_margin * books.gross + caution
+    if rules.heeds & HEED_BOUNDARY and books.status == RUNNING:
+        rate, fixed = cost_ceiling(books, rules, len(assets))
+        values = (values[0], min(values[1], books.reference * rules.up_ratio - caution))
+        floor = books.reference * rules.down_ratio + rate * distance + fixed + caution
+        floor_per_move = rate * (1 + books.target_gross)
+
+    # Locals and unsigned positions keep the loop in registers and free of index checks.
+    value, moved, margin = books.value, 0.0, rules.maintenance_margin
+    tick, last = np.uintp(cursor.tick), np.uintp(min(end, cursor.tick + _LONGEST_RUN))
+    while tick < last:
+        row_end, quiet = tick, True
+        while True:
+            asset, price = assets[np.uintp(codes[row_end])], close[row_end]
+            change = asset.units * (price - asset.price)
+            value += change
+            moved += abs(change)
+            quiet &= (price > 0) & (asset.waits == RESTS)  # infinity shows in the value
+            if has_band:
+                values = _keep_in_band(values, asset, position_value(asset, price))
+            if rules.has_stops:
+                quiet &= stop_reached(asset, lows[row_end], highs[row_end]) == NOTHING
+            row_end += _STEP
+            if feed.ends_row[row_end - _STEP]:
+                break
+        quiet &= (value > values[0]) & (value < values[1]) & (row_end <= last)
+        quiet &= (value > floor + floor_per_move * moved) & (value > margin_floor + margin * moved)
+        if not quiet:
+            break
+        time = times[tick] * unit
+        if time >= books.record_end:
+            if cursor.equity + 3 >= len(log.equity) or cursor.holdings + 3 >= len(log.holding_rows):
+                break
+            revalue(books, assets)
+            log_equity(books, rules, assets, cursor, log, False)
+            books.record_end = end_of_interval(time, rules.record_span, books.day_end)
+        books.row, books.time, books.recorded = books.row + 1, time, 0
+        while tick < row_end:
+            asset = assets[np.uintp(codes[tick])]
+            if not priced_today(books, asset):
+                note_priced(books, asset)
+            asset.price, asset.priced_row, asset.priced_time = close[tick], books.row, time
+            note_range(asset, lows[tick], highs[tick])
+            if rules.has_stops:
+                trail(books, asset)
+            if len(feed.bid):
+                note_quote(asset, close[tick], feed.bid[tick], feed.ask[tick])
+            tick += _STEP
+    cursor.tick = tick
+    revalue(books, assets)

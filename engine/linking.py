@@ -1,0 +1,101 @@
+"""Compiles a kernel and the parts that it calls as one program.
+
+numba optimises each function, and generates its machine code, together with all that it calls, so
+the innermost parts of a deep loop are compiled many times over. Here a part is only translated to
+LLVM's language, and its entry point optimises the whole once.
+"""
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from numba.core import compiler, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, type_callable
+
+
+class _Draft(JITCodeLibrary):
+    """Holds a part's code, and what that calls, for the entry points that use it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(cpu_target.target_context.codegen(), name)
+        self.modules: list[Any] = []
+        self.callees: list[Any] = []
+        self.symbol = ""
+
+    def add_ir_module(self, module: Any) -> None:
+        self.modules.append(module)
+
+    def add_linking_library(self, library: Any) -> None:
+        self.callees.append(library)
+
+
+class _Program(JITCodeLibrary):
+    """An entry point's code. It takes in each part once, hidden, so that LLVM may reshape it."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(cpu_target.target_context.codegen(), name)
+        self.enable_object_caching()
+        self.drafts: list[_Draft] = []
+
+    def add_linking_library(self, library: Any) -> None:
+        if not isinstance(library, _Draft):
+            super().add_linking_library(library)
+        elif library not in self.drafts:
+            self.drafts.append(library)
+            for module in library.modules:
+                self.add_ir_module(module)
+            for callee in library.callees:
+                self.add_linking_library(callee)
+
+    def finalize(self) -> None:
+        for draft in self.drafts:
+            self.get_function(draft.symbol).linkage = "internal"
+        super().finalize()
+
+
+class WholeProgram(compiler.Compiler):
+    """The pipeline of an entry point that calls parts."""
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compile `function` with its parts."""
+        self.state.library = _Program(function.__qualname__)
+        return super().compile_extra(function)
+
+
+def _require_apart(function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
+    """LLVM is told that arguments never overlap, so that it can keep their fields in registers."""
+    elements = [argument.dtype for argument in arguments if isinstance(argument, types.Array)]
+    if any(isinstance(argument, types.Record) and argument in elements for argument in arguments):
+        raise TypeError(f"{function.__name__} takes a record and its array; pass the position.")
+
+
+def declare_part(function: Callable[..., Any], always_inline: bool) -> None:
+    """Let kernels that are compiled as a `WholeProgram` call the plain `function`."""
+
+    @cache
+    def drafted(arguments: tuple[Any, ...]) -> Any:
+        _require_apart(function, arguments)
+        flags: Any = compiler.Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.no_rewrites = flags.noalias = True
+        flags.nrt, flags.forceinline, flags.error_model = False, always_inline, "numpy"
+        contexts = cpu_target.typing_context, cpu_target.target_context
+        draft = _Draft(function.__qualname__)
+        result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, draft)
+        draft.symbol = result.fndesc.mangled_name
+        return result
+
+    def return_type(*arguments: Any) -> Any:
+        return drafted(tuple(map(types.unliteral, arguments))).signature.return_type
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = drafted(tuple(map(types.unliteral, signature.args)))
+        context.add_linking_libs([result.library])
+        return context.call_internal(builder, result.fndesc, result.signature, values)
+
+    vars(return_type)["pysig"] = inspect.signature(function)
+    type_callable(function)(lambda _context: return_type)
+    lower_builtin(function, types.VarArg(types.Any))(call)

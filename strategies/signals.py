@@ -1,0 +1,254 @@
+"""A strategy of entries and exits, with stops and limits. It runs wholly inside the loop."""
+
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import timedelta
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine.definition import digest
+from ..engine.describe import describe
+from ..engine.errors import InputError, require_number
+from ..engine.inputs.calendar import on_clock
+from ..engine.kernel.state import ENTRY, ENTRY_NUMBERS, EXIT, OF_WEIGHT, SHORT_ENTRY, SHORT_EXIT
+from ..engine.results.summary import listed
+from ..engine.rules.labels import Labels
+from ..engine.rules.policy import Policy, checked_weights
+from ..engine.rules.stops import NO_TERMS, Distance, checked_distance, distance_limits, terms_of
+from ..engine.rules.table import NO_NUMBERS, Table
+from ..engine.rules.triggers import AnyOf, Trigger
+from .signal_cells import Cells, cells_of, flags_of, lined_up, packed, place_in, varies_by_row
+
+_BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
+_OPTIONS = (*ENTRY_NUMBERS, "time_stop", "limit_expires", "max_leverage")
+_NEVER_REBALANCES = AnyOf()
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Signals(Policy):
+    """Open a position on each entry, and close it on an exit or a stop.
+
+    A signal trades at the close of its row, so one that was computed from that close needs
+    ``fill="next"``. An entry does nothing while its position is open, and positions are never
+    rebalanced. Stops and limits rest in the market: where the prices have highs and lows, they
+    fill within the bar.
+
+    Parameters
+    ----------
+    entries, exits : Series or DataFrame by time, or boolean array by row
+        A column per symbol. A single column of exits applies to every symbol.
+    weight : float, mapping, Series, DataFrame or array
+        The share of the portfolio's value that an entry buys; negative sells short. It may differ
+        by symbol or by row. A mapping also says which symbols a single column of signals trades.
+    stop_loss, trailing_stop, take_profit : float, Series, DataFrame, array or Distance, optional
+        Close the position once it has lost this fraction of its entry price, given back this
+        fraction of its best price, or gained this fraction of its entry price. One that varies
+        by row is read on the row of the entry. ``Distance(2 * atr)`` is in the asset's price.
+    time_stop : int, str or timedelta, optional
+        Close it so many rows, or so long, after it was opened.
+    limit : float, Series, DataFrame, array or Distance, optional
+        Enter only once the price has moved this far from the signal's close: down, for a long.
+    limit_expires : int, str or timedelta, optional
+        Give the limit up after so many rows, or so long. Any later signal also ends it.
+    short_entries, short_exits : as `entries`, optional
+        Open and close the opposite position. An entry to one side reverses the other.
+    max_leverage : float, optional
+        An entry gets only the room that other positions leave below this gross weight. By
+        default it is 1, or what a single signal asks for if that is more.
+
+    Examples
+    --------
+    >>> above = prices > prices.rolling(200).mean()
+    >>> strategy = Signals(above, ~above, trailing_stop=0.1)
+    """
+
+    entries: Any = None
+    exits: Any = None
+    weight: Any = 1.0
+    stop_loss: Any = None
+    trailing_stop: Any = None
+    take_profit: Any = None
+    _: KW_ONLY
+    time_stop: int | str | timedelta | None = None
+    limit: Any = None
+    limit_expires: int | str | timedelta | None = None
+    short_entries: Any = None
+    short_exits: Any = None
+    max_leverage: float | None = None
+    if TYPE_CHECKING:  # no fields, so that `replace` works them out anew
+        _table: Table = field(init=False)
+        _symbols: tuple[str, ...] | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.entries is None and self.short_entries is None:
+            raise InputError("Signals needs entries, or short_entries.")
+        given = ((name, getattr(self, name), bit) for name, bit in _BITS.items())
+        cells = packed({n: (flags_of(n, each), bit) for n, each, bit in given if each is not None})
+        cells, weights, largest = _with_weights(cells, self.weight)
+        varying, numbers = self._numbers(cells, by_row=weights is None)
+        if weights is None:
+            weights = (1.0,) * cells.values.shape[1]
+            largest = np.abs(numbers[..., 0][_is_entry(cells.values)]).max(initial=0.0)
+        max_gross = max(largest, 1.0)
+        if self.max_leverage is not None:
+            max_gross = require_number("max_leverage", self.max_leverage, above=0)
+        labels = None if cells.times is None else Labels.read("The signals' index", cells.times)
+        shape, terms = cells.values.shape, terms_of(self, varies_by_row)
+        flat = cells.values.ravel(), numbers.ravel()
+        table = Table(labels, *shape, *flat, varying, weights, terms, max_gross)  # type: ignore[call-arg]
+        vars(self).update(_table=table, _symbols=cells.columns)
+
+    def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:
+        """Return the bits of the numbers that vary, and those numbers by row and column."""
+        varying, layers = 0, []
+        for position, name in enumerate(ENTRY_NUMBERS):
+            given = getattr(self, name)
+            amount = given.amount if isinstance(given, Distance) else given
+            if by_row if name == "weight" else varies_by_row(amount):
+                varying |= 1 << position
+                layers.append(_checked_layer(name, amount, amount is not given, cells))
+        return varying, np.stack(layers, axis=-1) if layers else NO_NUMBERS
+
+    def __repr__(self) -> str:
+        return f"Signals({', '.join(f'{name}={cell}' for name, cell in self.cells().items())})"
+
+    def trigger(self) -> Trigger:
+        """Return a rule that never fires."""
+        return _NEVER_REBALANCES
+
+    def traded_symbols(self) -> tuple[str, ...] | None:
+        """Return the signals' columns, or the symbols that have weights."""
+        return self._symbols
+
+    def table(self, symbols: tuple[str, ...]) -> Table:
+        """Return the signals, which must have a column for each symbol."""
+        if self._table.columns != len(symbols):
+            raise InputError(
+                f"The signals have {self._table.columns} column(s), but the prices have "
+                f"{len(symbols)}. Give a frame by symbol, or name what to trade, as in "
+                f"weight={{{symbols[0]!r}: 1.0}}."
+            )
+        return self._table
+
+    def has_stops(self) -> bool:
+        """Tell whether any stop or limit was given."""
+        return self._table.terms != NO_TERMS or self._table.varying > OF_WEIGHT
+
+    def notes(self) -> tuple[str, ...]:
+        """Mention signals that cancel each other."""
+        signals = self._table.signals
+        pairs = (ENTRY | EXIT, SHORT_ENTRY | SHORT_EXIT, ENTRY | SHORT_ENTRY)
+        clashes = signals[signals & (signals - np.uint8(1)) != 0]
+        count = np.count_nonzero(np.any([clashes & pair == pair for pair in pairs], axis=0))
+        if not count:
+            return ()
+        return (
+            f"{count:,} of the entries share their row with their own exit, or with the opposite "
+            "entry, and both were ignored. To let exits win, give entries & ~exits.",
+        )
+
+    def unchecked_on_resuming(self, end: pd.Timestamp) -> tuple[str, ...]:
+        """Let signals that cover only the new rows pass."""
+        labels = self._table.labels
+        has_past = labels is not None and on_clock(labels.stamps, end.tz).min() <= end.value
+        return () if has_past else ("signals",)
+
+    def described(self, until: pd.Timestamp | None) -> dict[str, Any]:
+        """Describe the options, and the signals up to `until`, without the rows that have none."""
+        table = self._table
+        signals = table.signals.reshape(table.rows, -1)
+        places = np.arange(table.rows) if table.labels is None else table.labels.stamps.asi8
+        kept = signals.any(axis=1)
+        if table.labels is not None and until is not None:
+            kept &= on_clock(table.labels.stamps, until.tz) <= until.value
+        content = places[kept].tobytes() + signals[kept].tobytes()
+        if table.varying:
+            numbers = table.numbers.reshape(table.rows, table.columns, -1)[kept]
+            content += numbers[_is_entry(signals[kept])].tobytes()
+        counted = {"rows": int(kept.sum()), "digest": digest(content.hex())}
+        options = {name: describe(option) for name, option in self._options()}
+        return {"symbols": describe(self._symbols), "signals": counted, **options}
+
+    def cells(self) -> dict[str, Any]:
+        """Return what sets these signals apart in a sweep's table."""
+        mark = zlib.crc32(self._table.numbers.data, zlib.crc32(self._table.signals.data))
+        return {"signals": f"#{mark:08x}", **dict(self._options())}
+
+    def _options(self) -> Iterator[tuple[str, Any]]:
+        """Yield the options that were given, with a word in place of those that vary by row."""
+        for position, name in enumerate(_OPTIONS):
+            if (option := getattr(self, name)) is None:
+                continue
+            is_distance = isinstance(option, Distance)
+            if self._table.varying >> position & 1:
+                option = "by row"
+            elif name == "weight" and type(option) is not float:
+                weights = self._table.weights
+                is_one = len(set(weights)) == 1
+                option = (
+                    weights[0] if is_one else dict(zip(self._symbols or (), weights, strict=True))
+                )
+            elif is_distance:
+                option = float(option.amount)
+            yield f"{name}_distance" if is_distance else name, option
+
+
+def _is_entry(signals: np.ndarray) -> np.ndarray:
+    return signals & (ENTRY | SHORT_ENTRY) != 0
+
+
+def _with_weights(cells: Cells, weight: Any) -> tuple[Cells, tuple[float, ...] | None, float]:
+    """Return the signals, each column's weight unless it varies, and the most a signal asks for."""
+    width = cells.values.shape[1]
+    is_by_symbol = isinstance(weight, pd.Series) and weight.index.inferred_type == "string"
+    if not (is_by_symbol and not _are_dates(weight.index)) and not isinstance(weight, Mapping):
+        if varies_by_row(weight):
+            return cells, None, 0.0
+        return cells, (require_number("weight", weight),) * width, abs(float(weight))
+    by_symbol: Any = checked_weights(weight)
+    symbols = cells.columns or tuple(by_symbol)
+    if by_symbol.keys() != set(symbols) or not symbols or width not in (1, len(symbols)):
+        columns = listed(list(cells.columns)) if cells.columns else f"{width} column(s)"
+        raise InputError(
+            f"weight names {listed(list(by_symbol)) or 'nothing'}, but the signals have {columns}. "
+            "Give a weight for each."
+        )
+    sizes = [abs(each) for each in by_symbol.values()]
+    values = np.repeat(cells.values, len(symbols) // width, axis=1)
+    weights = tuple(by_symbol[symbol] for symbol in symbols)
+    return Cells(values, cells.times, symbols), weights, sum(sizes) if width == 1 else max(sizes)
+
+
+def _are_dates(index: pd.Index) -> bool:
+    return bool(index.str.match(r"\d{4}-\d\d").all())
+
+
+def _checked_layer(name: str, given: Any, is_price: bool, table: Cells) -> np.ndarray:
+    """Return a weight or a distance for each cell of the table. Each entry must have one."""
+    cells = cells_of(name, given)
+    try:
+        cells = cells._replace(
+            values=np.where(pd.isna(cells.values), np.nan, cells.values).astype(float)
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must hold numbers.") from None
+    values = np.broadcast_to(lined_up(name, cells, table, np.nan), table.values.shape)
+    if name == "weight":
+        is_sound = np.isfinite(values)
+    else:
+        least, beyond = distance_limits(name, is_price)
+        is_sound = ((values >= least) & (values < beyond)) | (values == np.inf)
+    for place in np.argwhere(~is_sound & _is_entry(table.values))[:1]:
+        value, where = float(values[tuple(place)]), place_in(table, place)
+        if name == "weight" or np.isnan(value):
+            raise InputError(
+                f"{name} is {value} {where}, where there is an entry. Give it a number there, or "
+                "drop such entries, as with entries & atr.notna()."
+                + " inf means none."
+                * (name != "weight")
+            )
+        checked_distance(name, value, is_price, f" {where}")
+    return np.where(is_sound, values, 0.0 if name == "weight" else np.inf)
