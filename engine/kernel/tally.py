@@ -17,13 +17,13 @@ _SUMS = {"last": np.nan} | dict.fromkeys(
 # Where the run has got to. `growth` is the value of one unit, unmoved by flows. `peak` and `trough`
 # see every recorded row. `start_row` and `start_time` are those of the first deposit into an
 # account without capital, and `held_row` and `held_time` those of the first position. `rate` was
-# in force at the last close.
+# in force at the last close, and `date` is a place in the feed's dates.
 _OPENING = {
     **_SUMS,
     **dict.fromkeys(("time", "day", "day_end", "first_day", "last_day", "tallied_to"), -NEVER),
     **{"start_row": 0, "start_time": -NEVER, "held_row": NEVER, "held_time": NEVER},
     **{"scale": 0.0, "growth": 1.0, "peak": 1.0, "trough": 1.0},
-    **{"rate": 0.0, "next_rate": 0, "closes": 0},
+    **{"rate": 0.0, "next_rate": 0, "date": 0, "closes": 0},
 }
 TALLY = record_type([(name, type(value)) for name, value in _OPENING.items()], align=True)
 NEW_TALLY = np.array([tuple(_OPENING.values())], TALLY)
@@ -140,7 +140,7 @@ def take_draft(
     entries, flows, spans = counts
     if tally.start_time == _UNSET and books.capital > 0:
         tally.start_time, tally.scale = books.first_time, books.capital
-    date = first_from(feed.dates["end"], 1, 0, tally.day_end, 0)
+    date = tally.date
     entry = flow = place = 0
     for number in range(spans + 1):
         is_span = number < spans
@@ -163,6 +163,7 @@ def take_draft(
                 value = value_in_span(feed, log, number, tick)
                 _take_value(tally, span.first_row + tick - span.first_tick, value, span.cash)
                 place += 1
+    tally.date = 0 if ends_chunk else date
     if ends_chunk:  # the log may hold its last row back, when this feed's dates will be gone
         _move_to(tally, books, rules, feed, needs, books.time, date)
 
