@@ -2,6 +2,7 @@
 
 python benchmarks/ledger_soak.py              # 3,000 scenarios, and 300 of ten times the rows
 python benchmarks/ledger_soak.py --seed 17    # describe one, and how the two differ on it
+python benchmarks/ledger_soak.py --kind signals    # the same for signals, stops and limits
 """
 
 import argparse
@@ -16,42 +17,54 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
 from agreement import check
 from scenarios import scenario
+from signal_scenarios import signal_scenario
+
+KINDS = {"weights": scenario, "signals": signal_scenario}
 
 
-def soak(seeds: range, length: int) -> Counter[str]:
+def soak(kind: str, seeds: range, length: int) -> Counter[str]:
     """Print each scenario on which the two differ, and count what was compared."""
     counts: Counter[str] = Counter()
     started = time.perf_counter()
     for seed in seeds:
-        case = scenario(seed, length)
+        case = KINDS[kind](seed, length)
         try:
             books, found = check(case)
         except Exception as error:
-            error.add_note(f"Replay it with --seed {seed} --length {length}.")
+            error.add_note(f"Replay it with --kind {kind} --seed {seed} --length {length}.")
             raise
         counts.update(scenarios=1, rows=len(books.closes), trades=len(books.trades))
         counts.update(crossings=len(books.crossings), disagreements=int(bool(found)))
         if found:
-            print(f"--seed {seed} --length {length}", case, *found, "", sep="\n", flush=True)
+            print(
+                f"--kind {kind} --seed {seed} --length {length}",
+                case,
+                *found,
+                "",
+                sep="\n",
+                flush=True,
+            )
     counts["seconds"] = round(time.perf_counter() - started)
     return counts
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--kind", choices=KINDS, default="weights", help="of the strategies")
     parser.add_argument("--seed", type=int, help="replay this scenario alone")
     parser.add_argument("--length", type=int, default=1, help="the multiple of rows for --seed")
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=3000, help="how many; a tenth more are long")
     given = parser.parse_args()
     if given.seed is not None:
-        case = scenario(given.seed, given.length)
+        case = KINDS[given.kind](given.seed, given.length)
         print(case)
         found = check(case)[1]
         print("\n".join(found) or "The engine and the ledger agree.")
         raise SystemExit(bool(found))
     runs = [
-        soak(range(given.first, given.first + given.count // length), length) for length in (1, 10)
+        soak(given.kind, range(given.first, given.first + given.count // length), length)
+        for length in (1, 10)
     ]
     header = ["scenarios", "rows", "trades", "crossings", "disagreements", "seconds"]
     print(markdown_table(header, ([f"{counts[name]:,}" for name in header] for counts in runs)))

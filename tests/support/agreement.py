@@ -1,15 +1,18 @@
 """Runs a scenario through the engine, and says where the result and the ledger differ."""
 
+import math
 from dataclasses import fields
 from functools import reduce
 from itertools import dropwhile, pairwise, starmap
 from operator import attrgetter, or_
 
 import pandas as pd
-from ledger import keep_books
+import pytest
+from ledger import keep_books, trips
 from ledger.inputs import Question
 from markets import as_ticks
 from scenarios import EXCHANGE
+from signal_inputs import position_of, signals_of
 from streams import Stream
 
 import crossings as cx
@@ -68,9 +71,16 @@ def strategy_of(plan):
 
     def function(context):
         told = {field.name: getattr(context, field.name) for field in fields(Question)}
-        return plan.function(Question(**told | {"prices": context.prices.dropna().to_dict()}))
+        answer = plan.function(Question(**told | {"prices": context.prices.dropna().to_dict()}))
+        return {symbol: position_of(each) for symbol, each in answer.items()}
 
-    return cx.Strategy(function, rule_of(plan), symbols=plan.symbols, warmup=plan.warmup)
+    options = {"symbols": plan.symbols, "warmup": plan.warmup, "stops": plan.has_stops}
+    return cx.Strategy(function, rule_of(plan), **options)
+
+
+def strategy_for(scenario, rows):
+    """Return the strategy for a call that is given `rows` of the prices."""
+    return signals_of(scenario, rows) if scenario.wording else strategy_of(scenario.plan)
 
 
 def flow_of(flow):
@@ -100,12 +110,12 @@ def backtest(scenario, books):
     rows, closes = scenario.rows, list(dropwhile(lambda c: not any(c.positions), books.closes))
     cuts = {closes[int(share * len(closes))].time for share in scenario.resume_at if closes}
     ends = [*sorted(cut for cut in cuts if cut < books.closes[-1].time), rows[-1].time]
-    strategy, options, result = strategy_of(scenario.plan), options_of(scenario), None
+    options, result = options_of(scenario), None
     for end in ends:
         part, rows = [r for r in rows if r.time <= end], [r for r in rows if r.time > end]
         result = cx.backtest(
             prices_of(scenario, part),
-            strategy,
+            strategy_for(scenario, part),
             record=scenario.record,
             chunk_rows=scenario.chunk_rows,
             resume=result,
@@ -140,6 +150,7 @@ def differences(books, result, record):
     yield from trade_differences(books, result, money)
     yield from crossing_differences(books, result, level)
     yield from close_differences(books, result, record, money)
+    yield from trip_differences(books, result, money)
 
     ours = [(books.closes[row].time, amount) for row, amount in books.flows]
     theirs = list(result.flows.tz_localize(None).items())
@@ -175,6 +186,54 @@ def trade_differences(books, result, money):
     theirs = entries(columns(result.trades, *names))
     tolerances = [None] * 3 + [money, money, price_tolerance(books), money, money]
     yield from first_difference("trades", ours, theirs, tolerances)
+
+
+def trip_differences(books, result, money):
+    """Compare the round trips, and the figures that are made of them."""
+    times, everything = [row.time for row in books.rows], trips.all_trips(books)
+    ours = []
+    for trip in everything:
+        is_open = trip.exit_row is None
+        last = len(times) - 1 if is_open else trip.exit_row
+        labels = trip.symbol, "long" if trip.side > 0 else "short", trip.reason, is_open
+        span = times[trip.entry_row], None if is_open else times[last], last - trip.entry_row
+        duration = books.rows[last].utc - books.rows[trip.entry_row].utc
+        sums = trip.units * trip.entry_price, trip.profit
+        prices = trip.entry_price, trip.exit_price
+        ours.append((*labels, *span, duration, *sums, *prices, *trip.excursions))
+    table = result.round_trips
+    table = table.assign(
+        entry_time=table["entry_time"].dt.tz_localize(None),
+        exit_time=table["exit_time"].dt.tz_localize(None),
+        worth=table["units"] * table["entry_price"],
+    )
+    names = "symbol side reason open entry_time exit_time rows duration worth profit"
+    names += " entry_price exit_price best_excursion worst_excursion"
+    tolerances = [None] * 8 + [money] * 2 + [price_tolerance(books)] * 2 + [TOLERANCE] * 2
+    yield from first_difference("round trips", ours, columns(table, *names.split()), tolerances)
+
+    ours = [(trip.profit,) for trip in everything]
+    theirs = [(r * t.invested,) for r, t in zip(table["return"], everything, strict=False)]
+    yield from first_difference("returns, times the money put in", ours, theirs, [money])
+
+    symbols = [asset.symbol for asset in books.assets]
+    ours = [(s, sum(trip.profit for trip in everything if trip.symbol == s)) for s in symbols]
+    theirs = list(result.profit_by_symbol.items())
+    yield from first_difference("profit by symbol", ours, theirs, [None, money])
+
+    profits = [trip.profit for trip in books.closed_trips]
+    ours, theirs = [(len(profits),)], [(result.metrics["round_trips"],)]
+    yield from first_difference("closed round trips", ours, theirs, [None])
+    yield from win_differences(profits, result.metrics, money)
+
+
+def win_differences(profits, metrics, money):
+    """A trip that broke even but for rounding is no win and no loss."""
+    profits = [profit if abs(profit) > money * 1e-4 else 0.0 for profit in profits]
+    for figure in (trips.win_rate, trips.profit_factor):
+        ours, theirs = figure(profits) if profits else math.nan, metrics[figure.__name__]
+        if theirs != pytest.approx(ours, rel=1e-6, abs=TOLERANCE, nan_ok=True):
+            yield f"{figure.__name__}:\n  ledger {ours}\n  engine {theirs}"
 
 
 def crossing_differences(books, result, level):

@@ -12,12 +12,24 @@ from random import Random
 from zoneinfo import ZoneInfo
 
 import exchange_calendars
-from ledger import Band, Boundary, Flow, Label, Period, Plan, Row, Terms, Tick
+from ledger import Band, Boundary, Flow, Label, Period, Plan, Position, Row, Terms, Tick
 from ledger.dates import DAY, midnight
 
 ZONE = "America/New_York"
 EXCHANGE = "XNYS"
 CLOCKS = ("days", "weekdays", "sparse", "weeks", "hours", "ticks", "two markets") * 3 + ("months",)
+
+
+@dataclass
+class Wording:
+    """How a plan's signals are handed to the engine."""
+
+    shared: Position  # the numbers that are the same for every entry
+    varying: tuple[str, ...] = ()  # the names of those that are given by row instead
+    weights: dict[str, float] | None = None  # by symbol
+    max_leverage: float | None = None
+    one_column: bool = False
+    only_new: bool = False  # a resumed run is not given the earlier signals again
 
 
 @dataclass
@@ -33,6 +45,7 @@ class Scenario:
     streamed: bool = False
     chunk_rows: int | None = None
     resume_at: tuple[float, ...] = ()  # shares of the run's rows
+    wording: Wording | None = None
 
     def __str__(self):
         priced = {s: sum(s in row.priced for row in self.rows) for s in self.rows[0].ticks}
@@ -116,7 +129,7 @@ def scenario(seed, length=1):
     plan = random_plan(dice, rows, symbols[:-1] if unknown else symbols, clock, is_risky)
     if plan.band and plan.band.to == plan.band.width and terms.fill in ("stop", "boundary"):
         plan.band.to /= 2  # these fills are at the edge already, so it is refused
-    add_costs(dice, terms, rows, plan)
+    add_costs(dice, terms, rows, plan, largest_gross_weight(plan))
     add_start(dice, terms, rows, plan)
     if unknown or dice.chance(0.12):
         add_holdings(dice, terms, rows, symbols)
@@ -317,7 +330,7 @@ def dated_numbers(dice, rows, draw):
     return {moment: draw() for moment in sorted(moments)}
 
 
-def add_costs(dice, terms, rows, plan):
+def add_costs(dice, terms, rows, plan, gross):
     symbols, terms.capital = plan.symbols, dice.between(1000, 20_000)
     if dice.chance(0.8):
         terms.fee = dice.by_symbol(symbols, lambda: dice.maybe(0.7, 0.0003, 0.003))
@@ -332,7 +345,7 @@ def add_costs(dice, terms, rows, plan):
         terms.deposit_spread = dice.maybe(0.5, 0.005, 0.05)
         terms.short_fee = dice.by_symbol(symbols, lambda: dice.maybe(0.6, 0.01, 0.3))
         terms.day_count, terms.deposit_floor = dice.choice([365, 360]), dice.chance(0.7)
-    if (gross := largest_gross_weight(plan)) > 1.1:
+    if gross > 1.1:
         terms.maintenance_margin = dice.maybe(0.7, 0.75, 0.98) / gross
     if dice.chance(0.35):
         terms.lot_size = dice.by_symbol(symbols, lambda: dice.choice([1.0, 1.0, 5.0, 0.25, 0.0]))

@@ -1,4 +1,4 @@
-"""The whole of docs/accounting.md in slow, plain Python, sharing no code with the engine.
+"""docs/accounting.md and docs/signals.md in slow, plain Python, sharing no code with the engine.
 
 `keep_books(rows, plan, terms)` returns the `Books` of a run.
 
@@ -10,22 +10,44 @@
 `rules`     bands, boundaries, rebalances, margin calls and ruin
 `flows`     deposits and withdrawals
 `actions`   interest, splits, dividends and delistings
+`signals`   entries and exits
+`stops`     where stops and limits stand, and the orders that they give
+`bars`      the steps in which a close or a bar reaches them
+`trips`     round trips
 `paths`     what happens within a bar under `stop` and `boundary`
 `run`       the start, and each row in order
 ==========  ======================================================================
 """
 
-from .inputs import Band, Boundary, Flow, Label, Period, Plan, Row, Terms, Tick
+from .inputs import (
+    Band,
+    Boundary,
+    Distance,
+    Flow,
+    Label,
+    Period,
+    Plan,
+    Position,
+    Row,
+    Signal,
+    SignalRow,
+    Terms,
+    Tick,
+)
 from .run import keep_books
 
 __all__ = [
     "Band",
     "Boundary",
+    "Distance",
     "Flow",
     "Label",
     "Period",
     "Plan",
+    "Position",
     "Row",
+    "Signal",
+    "SignalRow",
     "Terms",
     "Tick",
     "keep_books",

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
-from . import executor
+from . import executor, stops
 from .books import Order, State
 from .inputs import for_symbol, in_force
 
 
 def interest_due(books, previous):
-    """Return the interest and short fees since the `previous` row, by kind."""
+    """Return the interest and short fees since the `previous` row, and charge the trips theirs."""
     terms = books.terms
     years = (books.row.date - previous.date).days / terms.day_count
     rate = in_force(terms.rate, previous.time)
@@ -21,7 +21,9 @@ def interest_due(books, previous):
         due["interest_earned"] = books.cash * yearly * years
     for asset in books.assets:
         if asset.units < 0:
-            due["short_fees"] -= asset.position * for_symbol(terms.short_fee, asset.symbol) * years
+            fee = -asset.position * for_symbol(terms.short_fee, asset.symbol) * years
+            due["short_fees"] += fee
+            asset.trip.profit -= fee
     return due
 
 
@@ -40,6 +42,7 @@ def apply_split(books, asset, split):
         price / split for price in (asset.mark, asset.to_bid, asset.to_ask)
     )
     asset.restated = True
+    stops.restate(asset, 1 / split)
     odd_units = asset.units - executor.whole_lots(asset, asset.units)
     if abs(odd_units * asset.mark) > books.dust:
         books.book_at(asset, -odd_units, asset.mark, "split")
@@ -50,11 +53,15 @@ def apply_split(books, asset, split):
 
 
 def pay_dividend(books, asset, dividend):
-    asset.mark -= dividend if dividend < asset.mark else 0.0
+    if dividend < asset.mark:
+        stops.restate(asset, 1 - dividend / asset.mark)
+        asset.mark -= dividend
     asset.restated = True
     received = asset.units * dividend
     books.cash += received
     books.totals["dividends"] += received
+    if asset.trip:
+        asset.trip.profit += received
     if received > 0 and books.terms.dividends == "reinvest":
         has_flow = not asset.has_weight_order and asset.amount and asset.order.reason == "flow"
         asset.add_amount(received, "flow" if has_flow else "dividend")
@@ -105,8 +112,8 @@ def sell_delisted(books, ended):
     for asset in ended:
         if asset.units:
             books.book(asset, -asset.units, "delisting")
-        asset.delisted, asset.order = True, None
-    for freed in (longs, shorts):
+        asset.delisted, asset.order, asset.limit = True, None, None
+    for freed in (longs, shorts) if books.plan.signals is None else ():
         heirs = {a: books.holding(a) for a in books.assets if not a.delisted}
         heirs = {asset: holding for asset, holding in heirs.items() if holding * freed > 0}
         for heir, holding in heirs.items():

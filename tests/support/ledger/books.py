@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from enum import Enum
 
-from .inputs import Plan, Row, Terms, for_symbol
+from . import trips
+from .inputs import Plan, Position, Row, Terms, for_symbol
 
 ROUNDING = 1e-12  # as a share of the value
 
@@ -26,6 +27,21 @@ class Order:
     state: State = State.WAITS_FOR_PRICE
     first_row: int | None = None  # only a price from this row or a later one will do
     first_purchase: bool = False
+    is_own: bool = False  # given to this asset alone, by a signal, a stop or a limit
+    observed: float | None = None  # the level at that moment, until its crossing is recorded
+
+
+@dataclass
+class Limit:
+    """An entry that waits for its price."""
+
+    position: Position
+    row: int
+    price: float | None = None
+
+    @property
+    def side(self):
+        return trips.sign(self.position.weight)
 
 
 @dataclass(eq=False)
@@ -45,6 +61,10 @@ class Asset:
     chosen_weight: float = 0.0  # by the strategy, before delisted assets' weights are shared
     order: Order | None = None
     had_money_taken_over: bool = False  # by an order to a weight, from a flow or the like
+    trip: trips.Trip | None = None
+    stops: Position = Position(0.0)
+    limit: Limit | None = None
+    stopped_on: int | None = None  # the row
 
     @property
     def position(self):
@@ -132,6 +152,7 @@ class Books:
     dates_so_far: int = 0
     status: str = "not begun"  # then "running", and perhaps "ruined" or "depleted"
 
+    rows: list[Row] = field(default_factory=list)  # since the first that is more than history
     life: list[Row] = field(default_factory=list)  # the rows from its beginning to its end
 
     rebalance: Rebalance | None = None
@@ -149,6 +170,7 @@ class Books:
 
     closes: list[Close] = field(default_factory=list)
     trades: list[Trade] = field(default_factory=list)
+    closed_trips: list[trips.Trip] = field(default_factory=list)
     crossings: list[Crossing] = field(default_factory=list)
     flows: list[tuple[int, float]] = field(default_factory=list)
     totals: Counter = field(default_factory=Counter)
@@ -206,13 +228,25 @@ class Books:
         """Return an asset's weight, with its share of those of delisted assets on its side."""
         if asset.delisted or not asset.chosen_weight:
             return 0.0
+        if self.plan.signals is not None:
+            return asset.chosen_weight if asset.units or asset.has_weight_order else 0.0
         side = [other for other in self.assets if other.chosen_weight * asset.chosen_weight > 0]
         listed = sum(other.chosen_weight for other in side if not other.delisted)
         return asset.chosen_weight * (sum(other.chosen_weight for other in side) / listed)
 
     @property
     def gross_target(self):
-        return sum(abs(self.target(asset)) for asset in self.assets)
+        gross = sum(abs(self.target(asset)) for asset in self.assets)
+        return gross if self.plan.signals is None else min(gross, self.plan.gross_limit)
+
+    @property
+    def share_borrowed_by_targets(self):
+        excess = sum(map(self.target, self.assets)) - 1
+        return excess if excess > ROUNDING else 0.0
+
+    @property
+    def awaits_first_chance(self):
+        return self.rebalance is not None and not self.rebalance.had_chance
 
     def holding(self, asset):
         if asset.has_weight_order:
@@ -274,10 +308,11 @@ class Books:
             self.row_number, asset.symbol, units, price, fee, slippage, asset.units, reason
         )
         self.trades.append(trade)
+        trips.follow_trade(self, asset, trade)
 
     def close_all(self, reason):
         for asset in sorted(self.assets, key=lambda asset: asset.units < 0):
-            asset.order = None
+            asset.order = asset.limit = None
             if asset.units:
                 self.book(asset, -asset.units, reason)
 

@@ -146,11 +146,18 @@ def scaled_to(books, asset, units):
 def with_purchases_scaled(books, sized, factor):
     """Step 3, for one factor."""
     return {
-        asset: scaled_to(books, asset, units * factor)
+        asset: scaled_purchase(books, asset, units, factor)
         if units > 0
         else rounded(books, asset, units)
         for asset, units in sized.items()
     }
+
+
+def scaled_purchase(books, asset, units, factor):
+    """A signal or a stop buys a short back whole."""
+    if not (asset.order.is_own and asset.units < 0 <= asset.order.weight):
+        return scaled_to(books, asset, units * factor)
+    return scaled_to(books, asset, (asset.units + units) * factor - asset.units) or -asset.units
 
 
 def with_longs_scaled(books, assets, sized, factor):
@@ -231,9 +238,10 @@ def awaited_prices(books, at_close=True):
     return [asset for asset in waiting if can_fill(books, asset, at_close)]
 
 
-def fill_orders(books, name, *, at_close=True, share_costs=False, withdrawn=0.0):
+def fill_orders(books, name, *, at_close=True, share_costs=False, withdrawn=0.0, only=None):
     """Fill whatever can be filled. Trades to a weight bear `name`; tell if there were any."""
     assets = [asset for asset in books.assets if can_fill(books, asset, at_close)]
+    assets = [asset for asset in assets if only is None or asset in only]
     sized = size(books, assets, share_costs)
     wanted = {asset: rounded(books, asset, units) for asset, units in sized.items()}
     fill = within_the_loan(books, assets, sized, wanted, withdrawn)
@@ -244,11 +252,20 @@ def fill_orders(books, name, *, at_close=True, share_costs=False, withdrawn=0.0)
     short = [
         a for a in assets if (wanted.get(a, 0.0) - fill.get(a, 0.0)) * a.mark > 1e3 * books.dust
     ]
-    has_rebalanced = any(asset.has_weight_order for asset in fill)
+    has_rebalanced = any(asset.has_weight_order and not asset.order.is_own for asset in fill)
+    crossing, is_first = [], not books.ever_held
     for asset in sorted(fill, key=lambda asset: fill[asset] > 0):
-        if asset.has_weight_order and not asset.order.first_purchase:
+        order = asset.order
+        if asset.has_weight_order and not (order.first_purchase or (order.is_own and is_first)):
             books.turnover += abs(fill[asset] * asset.mark) / value_before
-        books.book(asset, fill[asset], name if asset.has_weight_order else asset.order.reason)
+        is_named = asset.has_weight_order and not order.is_own
+        books.book(asset, fill[asset], name if is_named else order.reason)
+        if order.observed is not None:
+            crossing.append((asset, order.reason, order.observed))
+            order.reason, order.observed = "catch-up", None
+    direction = 1 if books.level_now >= books.level * (1 - ROUNDING) else -1
+    for asset, trigger, observed in crossing:
+        books.record_crossing(trigger, direction, observed, [asset])
 
     for asset in assets:
         if asset in short and asset.has_weight_order:

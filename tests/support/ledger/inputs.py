@@ -71,6 +71,44 @@ class Label:
     ends: datetime | None = None  # None for an instant
 
 
+@dataclass(frozen=True)
+class Distance:
+    amount: float
+
+
+@dataclass(frozen=True)
+class Position:
+    """A weight with its stops and its limit."""
+
+    weight: float
+    stop_loss: float | Distance | None = None
+    trailing_stop: float | Distance | None = None
+    take_profit: float | Distance | None = None
+    time_stop: int | timedelta | None = None
+    limit: float | Distance | None = None
+    limit_expires: int | timedelta | None = None
+
+
+@dataclass
+class Signal:
+    """What one row of the signals says about one asset."""
+
+    position: Position  # that an entry would open; a short entry opens the opposite
+    entry: bool = False
+    exit: bool = False
+    short_entry: bool = False
+    short_exit: bool = False
+
+
+@dataclass
+class SignalRow:
+    """A row of the signals, which has a label or else belongs to a row of the prices."""
+
+    by_symbol: dict[str, Signal]
+    label: Label | None = None
+    row: Row | None = None
+
+
 @dataclass
 class Question:
     """What a function is told when it is asked for weights."""
@@ -86,7 +124,7 @@ class Question:
 
 @dataclass
 class Plan:
-    """A strategy: one of `weights`, `table` and `function`, and the rules for when to trade."""
+    """A strategy: `weights`, a `table` or a `function`, with rules for when to trade; or `signals`."""
 
     symbols: list[str]
     weights: Weights | None = None
@@ -97,6 +135,10 @@ class Plan:
     band: Band | None = None
     periods: list[Period] = field(default_factory=list)
     dates: list[datetime] = field(default_factory=list)
+    signals: list[SignalRow] | None = field(default=None, repr=False)
+    gross_limit: float = 1.0  # `max_leverage`, or its default
+    has_stops: bool = False
+    stops_of_holdings: dict[str, Position] = field(default_factory=dict)
 
 
 @dataclass

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from . import actions, executor, rules
+from . import actions, bars, executor, rules, stops
 from .books import Books
 
 
@@ -13,6 +13,7 @@ class Bar:
 
     books: Books
     may_ask: bool = False  # there is a function, and it is past its warm-up
+    reads_ranges: bool = False  # for stops and limits
     interest: Counter = field(default_factory=Counter)
     interest_left: float = 1.0  # the share of it that has not accrued yet
     heeded: set[str] = field(default_factory=set)  # of the boundary and the band
@@ -24,8 +25,15 @@ class Bar:
         books, ticks = self.books, self.books.row.priced
         self.heeded = rules.always_heeded(books.plan)
         moving = {asset: ticks[asset.symbol] for asset in books.assets if asset.symbol in ticks}
+        ranges = bars.ranges_of(books)
         for asset, tick in moving.items():
             books.set_price(asset, asset.mark or tick.close, tick)
+        if self.reads_ranges and len(books.assets) == 1 and moving:
+            return self.follow_with_stops(ranges)
+        if self.reads_ranges:
+            bars.take_open(books, ranges)
+            bars.take_range(books, ranges)
+            self.note_crossing()
         corners = [{asset: tick.close for asset, tick in moving.items()}] if moving else []
         if len(books.assets) == 1 and moving:
             ((asset, tick),) = moving.items()
@@ -33,11 +41,37 @@ class Bar:
             corners = [{asset: price} for price in prices if price is not None]
         if corners and self.prices_are_real:
             self.move(corners[0], 1.0)
-            if len(corners) == 1 and self.event() in ("ruin", "margin"):
+            is_stopped = bars.found_at_marks(books)
+            if len(corners) == 1 and (is_stopped or self.event() in ("ruin", "margin")):
                 return  # this is the close, where they have their own steps
         for corner in corners:
             self.follow_leg(corner)
         self.move({}, 1.0)
+
+    def follow_with_stops(self, ranges):
+        """Take a lone asset through the steps of its bar."""
+        books, ((asset, bar),) = self.books, ranges.items()
+
+        def travel(price):
+            self.note_crossing()
+            self.follow_leg({asset: price})
+
+        if self.prices_are_real:
+            self.move({asset: bar.open}, 1.0)
+            bars.take_open(books, ranges)
+        elif stop := stops.reached(books, asset, bar.open):
+            travel(stop[1])
+            if stop := stops.reached(books, asset, bar.open):
+                bars.fill(books, {asset: stop})
+        travel(bar.open)
+        bars.take_range(books, ranges, travel)
+        travel(bar.close)
+
+    def note_crossing(self):
+        books = self.books
+        self.has_crossed = bool(books.crossings) and books.crossings[-1].row == books.row_number
+        if books.terms.fill == "stop" and self.has_crossed:
+            self.heeded = set()
 
     @property
     def prices_are_real(self):
@@ -70,6 +104,8 @@ class Bar:
             self.move(corner, share)
             self.act_on(event)
         self.move(corner, 1.0)
+        for asset, price in corner.items():
+            bars.live_through(asset, price)
 
     def event(self):
         books = self.books
@@ -96,9 +132,9 @@ class Bar:
                 self.question_for_close = event, direction
             partial = event == "band" and books.plan.band.to > 0
             rules.rebalance(books, event, direction, partial=partial, at_close=False)
-        self.has_crossed = bool(books.crossings) and books.crossings[-1].row == books.row_number
+        self.note_crossing()
         if event == "margin" and rules.is_below_margin(books):
             self.heeded, self.heeds_margin = set(), False
-        elif books.value <= 0 or (books.terms.fill == "stop" and self.has_crossed):
+        elif books.value <= 0:
             self.heeded = set()
         self.heeded = {rule for rule in self.heeded if not rules.broken_rule(books, {rule})}

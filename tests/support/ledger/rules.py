@@ -1,6 +1,6 @@
 """Bands, boundaries, rebalances, margin calls and ruin."""
 
-from . import executor
+from . import executor, stops
 from .books import ROUNDING, Order, Rebalance, State
 from .inputs import Question
 
@@ -73,15 +73,10 @@ def choose(books, weights):
     """Make `weights` the targets. Tell whether that changes them."""
     before = [asset.chosen_weight for asset in books.assets]
     for asset in books.assets:
-        asset.chosen_weight = weights.get(asset.symbol, 0.0)
+        asset.chosen_weight = stops.take_answer(books, asset, weights.get(asset.symbol, 0.0))
     if not books.has_targets:
-        books.has_targets, books.borrowed_share = True, share_borrowed_by_targets(books)
+        books.has_targets, books.borrowed_share = True, books.share_borrowed_by_targets
     return before != [asset.chosen_weight for asset in books.assets]
-
-
-def share_borrowed_by_targets(books):
-    excess = sum(map(books.target, books.assets)) - 1
-    return excess if excess > ROUNDING else 0.0
 
 
 def rebalance(books, trigger, direction, *, partial=False, waits=False, at_close=True):
@@ -93,7 +88,7 @@ def rebalance(books, trigger, direction, *, partial=False, waits=False, at_close
         if counts_without_trading(books, trigger):
             record(books, fired)
         return
-    books.rebalance, books.borrowed_share = fired, share_borrowed_by_targets(books)
+    books.rebalance, books.borrowed_share = fired, books.share_borrowed_by_targets
     for asset in books.assets:
         order_target(books, asset, trigger, first_row=books.row_number + 1 if waits else None)
     if not waits:

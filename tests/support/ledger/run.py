@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from . import actions, dates, executor, flows, rules
+from . import actions, bars, dates, executor, flows, rules, signals, stops, trips
 from .books import Asset, Books, Close
 from .inputs import Row, for_symbol
 from .paths import Bar
@@ -15,7 +15,8 @@ def keep_books(rows, plan, terms):
     assets = [Asset(symbol, for_symbol(terms.lot_size, symbol)) for symbol in symbols]
     books, first = Books(plan, terms, assets, cash=terms.capital), first_row(rows, plan, terms)
     has_opens = any(tick.open is not None for row in rows for tick in row.ticks.values())
-    run = Run(books, rows[first], has_opens)
+    has_ranges = any(tick.low or tick.high for row in rows for tick in row.ticks.values())
+    run = Run(books, rows[first], has_opens, has_bars=has_opens or has_ranges)
     following = [*rows[1:], dates.expected_after(rows, terms.sessions)]
     for number, row in enumerate(rows):
         books.dates_so_far += books.row is None or books.row.date != row.date
@@ -49,7 +50,10 @@ class Run:
     books: Books
     first: Row
     has_opens: bool
+    has_bars: bool
     rows_of_history: int = 0
+    signals_passed: int = 0
+    signals_due: list = field(default_factory=list)
     labels_in_effect: int = 0
     calendar_is_due: bool = False
     rules_due: set[str] = field(default_factory=set)  # of those joined to a calendar
@@ -58,7 +62,9 @@ class Run:
 
     def step(self, previous, following):
         books = self.books
+        books.rows.append(books.row)
         self.read_calendar(previous, following)
+        self.read_signals(following)
         if books.status == "not begun":
             self.take_marks()
             self.try_to_begin(previous, following)
@@ -66,6 +72,9 @@ class Run:
             books.life.append(books.row)
             bar = self.move_to_close(previous)
             self.settle_at_close(following, *self.flows_due(previous), bar)
+        for asset in books.assets:
+            if asset.trip:
+                asset.trip.best_at_close = asset.trip.best
         positions = [asset.position for asset in books.assets]
         books.closes.append(Close(books.row.time, books.value, books.cash, books.growth, positions))
 
@@ -83,6 +92,18 @@ class Run:
         self.label_is_due |= in_effect > self.labels_in_effect
         self.labels_in_effect = max(in_effect, self.labels_in_effect)
 
+    def read_signals(self, following):
+        books, given = self.books, self.books.plan.signals or []
+        if books.status == "not begun":
+            self.signals_due = []
+        for number, row in enumerate(given[self.signals_passed :], self.signals_passed):
+            time = dates.last_moment(row.label) if row.label else row.row.time
+            if books.status != "not begun" or time >= books.row.time:
+                if not signals.has_come(books, given, number, following, self.has_opens):
+                    break
+                self.signals_due.append(row)
+            self.signals_passed += 1
+
     def take_marks(self):
         """Follow the prices while nothing is held."""
         actions.apply_splits_and_dividends(self.books)
@@ -93,6 +114,7 @@ class Run:
         for asset in books.assets:
             if tick := books.row.priced.get(asset.symbol):
                 books.set_price(asset, tick.close, tick)
+                bars.live_through(asset, tick.close)
 
     def flows_due(self, previous):
         """Return the row's flows as an amount and a share, and whether they go to underweights."""
@@ -109,6 +131,8 @@ class Run:
         if holdings is not None:
             for asset in books.assets:
                 asset.units = holdings.get(asset.symbol, 0.0)
+                if asset.units:
+                    trips.open_trip(books, asset, asset.mark)
             books.ever_held = True
         elif not books.cash:
             if amount <= 0:
@@ -120,21 +144,30 @@ class Run:
         books.restart()
         if books.plan.weights is not None:
             rules.choose(books, books.plan.weights)
+        if books.plan.signals is not None:
+            books.borrowed_share = max(books.plan.gross_limit - 1, 0.0)
+            signals.enter_holdings(books)
         self.settle_at_close(following, amount, share, underweight, bar=None)
 
     def move_to_close(self, previous):
         """Steps 1 to 4."""
         books, fill = self.books, self.books.terms.fill
         bar = Bar(books, may_ask=books.plan.function is not None and not self.warming_up)
+        bar.reads_ranges = books.plan.has_stops and (self.has_bars or fill == "boundary")
+        stops.expire_limits(books)
         if fill in ("stop", "boundary"):
             bar.interest = actions.interest_due(books, previous)
         else:
             actions.post_interest(books, actions.interest_due(books, previous))
         actions.apply_splits_and_dividends(books)
-        if fill == "next" and books.row.priced:
-            self.trade_at_open()
-        elif fill in ("stop", "boundary"):
+        if fill in ("stop", "boundary"):
             bar.follow()
+        elif bar.reads_ranges and books.row.priced:
+            ranges = bars.ranges_of(books)
+            bars.take_open(books, ranges)
+            bars.take_range(books, ranges)
+        elif fill == "next" and books.row.priced:
+            self.trade_at_open()
         self.mark_closes()
         return bar
 
@@ -143,17 +176,7 @@ class Run:
         for asset in books.assets:
             if tick := books.row.priced.get(asset.symbol):
                 books.set_price(asset, tick.open or tick.close, tick)
-        if not (self.awaits_first_chance or executor.awaited_prices(books, at_close=False)):
-            return
-        rules.end_if_ruined(books)
-        if books.running and self.awaits_first_chance:
-            rules.take_first_chance(books, at_close=False)
-        elif books.running:
-            rules.fill_and_record(books, at_close=False)
-
-    @property
-    def awaits_first_chance(self):
-        return self.books.rebalance is not None and not self.books.rebalance.had_chance
+        bars.fill_with_waiting_orders(books, {})
 
     def settle_at_close(self, following, amount, share, underweight, bar):
         """Steps 5 to 10. The row on which the run begins has no `bar`."""
@@ -163,15 +186,21 @@ class Run:
             actions.recognise_delistings(books)
         rules.end_if_ruined(books)
         self.share_dividends()
+        has_stopped = books.running and bar and bars.order_at_close(books, bar.reads_ranges)
+        for asset in books.assets:
+            stops.price_limit(asset)
         has_weights = any(asset.has_weight_order for asset in executor.awaited_prices(books))
         replaces_them = has_weights and self.trade_is_due and books.terms.fill != "next"
-        defers = replaces_them and not rules.is_below_margin(books)
+        defers = replaces_them and not rules.is_below_margin(books) and not has_stopped
         if not defers:
             self.fill_and_pay(amount, share, underweight)
             rules.end_if_ruined(books)
         if books.running and rules.is_below_margin(books):
             rules.call_margin(books)
-        if books.running and not self.awaits_first_chance:
+        if books.running and books.plan.signals is not None:
+            signals.act_on(books, self.signals_due)
+            self.signals_due = []
+        elif books.running and not books.awaits_first_chance:
             self.let_a_rule_fire(bar) if bar else self.start()
         if defers:
             self.fill_and_pay(amount, share, underweight)

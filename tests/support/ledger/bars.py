@@ -1,0 +1,140 @@
+"""Stops and limits on closes, and the four steps in which a bar reaches them."""
+
+from dataclasses import dataclass
+
+from . import executor, rules, stops
+
+
+@dataclass
+class Range:
+    """An asset's bar, with whatever it lacks filled in."""
+
+    open: float
+    low: float
+    high: float
+    close: float
+
+    def worse(self, side):
+        return self.low if side > 0 else self.high
+
+    def better(self, side):
+        return self.worse(-side)
+
+
+def range_of(books, asset, tick):
+    if tick.open is None and books.terms.fill == "next" and asset.has_weight_order:
+        return Range(tick.close, tick.close, tick.close, tick.close)
+    prices = [price for price in (tick.open, tick.low, tick.high, tick.close) if price is not None]
+    low, high = min(prices), max(prices)
+    return Range(tick.open or min(max(asset.mark or tick.close, low), high), low, high, tick.close)
+
+
+def ranges_of(books):
+    ticks = books.row.priced
+    return {a: range_of(books, a, ticks[a.symbol]) for a in books.assets if a.symbol in ticks}
+
+
+def live_through(asset, price):
+    if asset.trip:
+        asset.trip.live_through(price)
+
+
+def found_at_marks(books):
+    found = {asset: stops.reached(books, asset, asset.mark) for asset in books.assets}
+    return {asset: stop for asset, stop in found.items() if stop}
+
+
+def with_time_stops(books, found):
+    timed = {a: ("time-stop", a.mark) for a in books.assets if stops.time_is_up(books, a)}
+    return timed | found
+
+
+def order(books, found):
+    stops.give_orders(books, {asset: name for asset, (name, _) in found.items()})
+
+
+def order_at_close(books, has_read_ranges):
+    """Give the orders of step 7. Tell whether there were any."""
+    found = with_time_stops(books, {} if has_read_ranges else found_at_marks(books))
+    order(books, found)
+    return bool(found)
+
+
+def fill(books, found):
+    """Fill the stops or limits of one step at their prices, and no other order."""
+    if not (found and books.running):
+        return
+    for asset, (_, price) in found.items():
+        asset.mark = price
+    rules.end_if_ruined(books)
+    if books.running:
+        order(books, found)
+        executor.fill_orders(books, None, at_close=False, only=found)
+
+
+def take_open(books, ranges):
+    """Step 1."""
+    for asset, bar in ranges.items():
+        books.set_price(asset, bar.open, books.row.ticks[asset.symbol])
+    found = found_at_marks(books)
+    for name, _ in found.values():
+        books.seen[f"{name} at the open"] += 1
+    if books.terms.fill != "boundary":
+        found = {asset: (name, asset.mark) for asset, (name, _) in found.items()}
+    if books.terms.fill == "next":
+        fill_with_waiting_orders(books, with_time_stops(books, found))
+    else:
+        fill(books, found)
+    for asset, bar in ranges.items():
+        live_through(asset, bar.open)
+
+
+def fill_with_waiting_orders(books, found):
+    if not (found or books.awaits_first_chance or executor.awaited_prices(books, at_close=False)):
+        return
+    rules.end_if_ruined(books)
+    if not books.running:
+        return
+    order(books, found)
+    if books.awaits_first_chance:
+        rules.take_first_chance(books, at_close=False)
+    else:
+        rules.fill_and_record(books, at_close=False)
+
+
+def take_range(books, ranges, travel=lambda price: None):
+    """Steps 2 to 4. A lone asset on a path has to `travel` to each price."""
+
+    def take_step(reached, extremes):
+        def find():
+            found = {asset: reached(books, asset, price) for asset, price in extremes.items()}
+            return {asset: stop for asset, stop in found.items() if stop}
+
+        for _, price in find().values():
+            travel(price)
+        found = find()
+        for name, _ in found.values():
+            books.seen[f"{name} within a bar"] += 1
+        fill(books, found)
+        return found
+
+    def pass_through(extremes):
+        for asset, price in extremes.items():
+            travel(price)
+            live_through(asset, price)
+
+    limits = {asset: bar.worse(asset.limit.side) for asset, bar in ranges.items() if asset.limit}
+    entered = take_step(stops.limit_reached, limits)
+
+    sides = {asset: asset.trip.side if asset.trip else 1 for asset in ranges}
+    worse = {asset: bar.worse(sides[asset]) for asset, bar in ranges.items()}
+    better = {a: bar.close if a in entered else bar.better(sides[a]) for a, bar in ranges.items()}
+    books.seen["bar spans both stops"] += any(
+        stops.loss_reached(books, a, worse[a]) and stops.profit_reached(books, a, better[a])
+        for a in ranges
+    )
+    stopped = take_step(stops.loss_reached, worse)
+    books.seen["stopped in the bar of its limit"] += bool(stopped.keys() & entered.keys())
+    pass_through(worse)
+    take_step(stops.profit_reached, better)
+    pass_through(better)

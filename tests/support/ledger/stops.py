@@ -1,0 +1,155 @@
+"""Where an asset's stops and limit stand, and the orders that they give."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from .books import Limit, Order
+from .inputs import Distance, Position
+from .trips import sign
+
+DISTANCES = ("stop_loss", "trailing_stop", "take_profit", "limit")
+LEAST_SHARE = 0.01  # of its weight, that an entry must get
+
+
+def moved(price, distance, direction):
+    """Return the price a fraction or a `Distance` above (+1) or below (-1) another."""
+    if isinstance(distance, Distance):
+        return price + direction * distance.amount
+    return price * (1 + direction * distance)
+
+
+def restate(asset, factor):
+    """Scale all that is a price, as a split or a dividend has scaled the last one."""
+
+    def scaled(position):
+        given = {name: getattr(position, name) for name in DISTANCES}
+        distances = {n: d for n, d in given.items() if isinstance(d, Distance)}
+        return replace(position, **{n: Distance(d.amount * factor) for n, d in distances.items()})
+
+    asset.stops = scaled(asset.stops)
+    if asset.trip:
+        asset.trip.restate(factor)
+    if asset.limit:
+        asset.limit.position = scaled(asset.limit.position)
+        asset.limit.price = asset.limit.price and asset.limit.price * factor
+
+
+def is_watched(books, asset):
+    is_leaving = asset.has_weight_order and asset.order.weight * asset.units <= 0
+    return asset.trip is not None and asset.symbol in books.row.priced and not is_leaving
+
+
+def losing_stop(asset):
+    """Return the name and price of the tighter of the stop-loss and the trailing stop."""
+    trip, stops, found = asset.trip, asset.stops, []
+    if stops.stop_loss is not None:
+        found.append(("stop-loss", moved(trip.entry_mark, stops.stop_loss, -trip.side)))
+    if stops.trailing_stop is not None:
+        best = trip.best_at_close
+        found.append(("trailing-stop", moved(best, stops.trailing_stop, -trip.side)))
+    return max(found, key=lambda stop: trip.side * stop[1], default=None)
+
+
+def loss_reached(books, asset, price):
+    stop = is_watched(books, asset) and losing_stop(asset)
+    return stop if stop and asset.trip.side * (price - stop[1]) <= 0 else None
+
+
+def profit_reached(books, asset, price):
+    if not is_watched(books, asset) or asset.stops.take_profit is None:
+        return None
+    level = moved(asset.trip.entry_mark, asset.stops.take_profit, asset.trip.side)
+    return ("take-profit", level) if asset.trip.side * (price - level) >= 0 else None
+
+
+def limit_reached(books, asset, price):
+    limit = asset.limit
+    if not limit or limit.price is None or asset.symbol not in books.row.priced:
+        return None
+    return ("limit", limit.price) if limit.side * (price - limit.price) <= 0 else None
+
+
+def reached(books, asset, price):
+    """Return the name and the price of whatever `price` is at or beyond."""
+    tests = (loss_reached, profit_reached, limit_reached)
+    return next(filter(None, (test(books, asset, price) for test in tests)), None)
+
+
+def elapsed(books, length, since):
+    """Return the rows or the time since a row, whichever `length` is given in."""
+    if isinstance(length, timedelta):
+        return books.row.utc - books.rows[since].utc
+    return books.row_number - since
+
+
+def time_is_up(books, asset):
+    length = asset.stops.time_stop
+    if length is None or not is_watched(books, asset):
+        return False
+    return elapsed(books, length, asset.trip.entry_row) >= length
+
+
+def place_limit(books, asset, position):
+    asset.limit = Limit(position, books.row_number)
+    price_limit(asset)
+
+
+def price_limit(asset):
+    """An asset that is not listed yet has no mark to measure a limit from."""
+    limit = asset.limit
+    if limit and limit.price is None and asset.mark:
+        limit.price = moved(asset.mark, limit.position.limit, -limit.side)
+
+
+def expire_limits(books):
+    for asset in books.assets:
+        length = asset.limit and asset.limit.position.limit_expires
+        if length and elapsed(books, length, asset.limit.row) > length:
+            books.seen["limit expired"] += 1
+            asset.limit = None
+
+
+def give_order(books, asset, weight, trigger, first_row=None):
+    """Order one asset alone to a weight. Its first trade will be a crossing."""
+    asset.had_money_taken_over |= bool(asset.amount) and asset.order.reason != "catch-up"
+    asset.chosen_weight, asset.order = weight, None
+    if weight or asset.units:
+        asset.order = Order(trigger, weight, first_row=first_row, is_own=True)
+        asset.order.observed = books.level_now
+
+
+def open_positions(books, entries, trigger, first_row=None):
+    """Order `entries`, a position by asset, as far as there is room for them."""
+    share = 1.0
+    if books.plan.signals is not None and entries:
+        others = sum(abs(books.holding(a)) for a in books.assets if a not in entries)
+        room = books.plan.gross_limit - others / books.value
+        share = min(room / sum(abs(position.weight) for position in entries.values()), 1.0)
+        books.seen["entry given up"] += share < LEAST_SHARE
+        books.seen["entry scaled"] += LEAST_SHARE <= share < 1
+    for asset, position in entries.items():
+        weight = position.weight * share if share >= LEAST_SHARE else 0.0
+        asset.stops, asset.limit = position, None
+        give_order(books, asset, weight, trigger, first_row)
+
+
+def give_orders(books, fired):
+    """Order what `fired`, a name by asset, calls for. Stops make room for the limits."""
+    for asset, trigger in fired.items():
+        if trigger != "limit":
+            asset.stopped_on = books.row_number
+            give_order(books, asset, 0.0, trigger)
+    limits = {asset: asset.limit.position for asset, name in fired.items() if name == "limit"}
+    open_positions(books, limits, "limit")
+    if limits and books.plan.signals is None:
+        books.borrowed_share = books.share_borrowed_by_targets
+
+
+def take_answer(books, asset, answer):
+    """Let a function's answer replace the stops and the limit. Return the asset's target."""
+    position = answer if isinstance(answer, Position) else Position(answer)
+    asset.stops, asset.limit = position, None
+    if position.limit is None or sign(position.weight) in (0, sign(asset.units)):
+        return position.weight
+    place_limit(books, asset, position)
+    return 0.0
