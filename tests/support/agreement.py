@@ -108,6 +108,8 @@ def options_of(scenario):
 def backtest(scenario, books):
     """Run the engine, resuming where the scenario asks, but only once the run has begun."""
     rows, closes = scenario.rows, list(dropwhile(lambda c: not any(c.positions), books.closes))
+    if scenario.wording:  # signals may well be in cash at the cut
+        closes = [close for close in books.closes if close.time >= books.life[0].time]
     cuts = {closes[int(share * len(closes))].time for share in scenario.resume_at if closes}
     ends = [*sorted(cut for cut in cuts if cut < books.closes[-1].time), rows[-1].time]
     options, result = options_of(scenario), None

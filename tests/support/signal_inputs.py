@@ -1,6 +1,7 @@
 """Turns a scenario's signals and positions into the engine's."""
 
 import math
+from datetime import time
 
 import numpy as np
 import pandas as pd
@@ -32,13 +33,18 @@ def signals_for(scenario, rows):
     """Return the rows of the signals that go with `rows` of the prices."""
     signals = scenario.plan.signals
     if signals[0].label is None:
+        if scenario.layout == "ticks" or scenario.streamed or scenario.wording.only_new:
+            start, end = scenario.terms.start, scenario.terms.end
+            rows = [row for row in rows if (start or row.date) <= row.date <= (end or row.date)]
         return [each for each in signals if rows[0].time <= each.row.time <= rows[-1].time]
     earlier = [row.time for row in scenario.rows if row.time < rows[0].time]
     if not (earlier and scenario.wording.only_new):
         return signals
     new = [each for each in signals if last_moment(each.label) > earlier[-1]]
-    is_alike = len({each.label.begins.time() for each in new}) > 1 or signals[0].label.ends
-    return new if new and is_alike else signals  # midnights alone would be read as dates
+    if not new or new[0].label.begins <= earlier[-1]:  # a date that the cut falls within
+        return signals
+    has_times = any(each.label.begins.time() != time() for each in new)
+    return new if has_times or new[0].label.ends else signals  # or they would be read as dates
 
 
 def signals_of(scenario, rows):

@@ -6,6 +6,7 @@
 import math
 from dataclasses import replace
 from datetime import timedelta
+from itertools import pairwise
 from zoneinfo import ZoneInfo
 
 from ledger import Distance, Label, Plan, Position, Signal, SignalRow, Terms
@@ -92,7 +93,7 @@ def usual_move(rows):
     moves, lowest = [0.02], math.inf
     for symbol in rows[0].ticks:
         closes = [row.ticks[symbol].close for row in rows if symbol in row.priced]
-        moves += [abs(math.log(a / b)) for a, b in zip(closes, closes[1:], strict=False)]
+        moves += [abs(math.log(a / b)) for a, b in pairwise(closes)]
         lowest = min(lowest, *closes)
     return min(sorted(moves)[len(moves) // 2], 0.1), lowest
 
@@ -171,8 +172,8 @@ def varied(dice, position, names):
     changes = {}
     for name in names:
         given, factor = getattr(position, name), dice.between(0.5, 1.5)
-        if name != "weight" and dice.chance(0.15):
-            changes[name] = None
+        if dice.chance(0.15):
+            changes[name] = -given if name == "weight" else None
         elif isinstance(given, Distance):
             changes[name] = Distance(given.amount * factor)
         else:
@@ -209,7 +210,7 @@ def add_signals(dice, plan, rows, is_risky):
 
     plan.has_stops = shared != Position(shared.weight)
     constant = replace(shared, **dict.fromkeys(wording.varying))
-    plan.stops_of_holdings = dict.fromkeys(symbols, constant)
+    plan.shared = {s: replace(constant, weight=constant.weight and weights[s]) for s in symbols}
     sizes = [abs(weight) for weight in weights.values()]
     plan.gross_limit = max(1.0, sum(sizes) if wording.one_column else max(sizes))
     if "weight" in wording.varying or dice.chance(0.3):

@@ -27,15 +27,6 @@ def interest_due(books, previous):
     return due
 
 
-def net_interest(due):
-    return due["interest_earned"] - due["interest"] - due["short_fees"]
-
-
-def post_interest(books, due, share=1.0):
-    books.cash += net_interest(due) * share
-    books.totals.update({kind: money * share for kind, money in due.items()})
-
-
 def apply_split(books, asset, split):
     asset.units *= split
     asset.mark, asset.to_bid, asset.to_ask = (

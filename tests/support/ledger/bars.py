@@ -40,8 +40,7 @@ def live_through(asset, price):
 
 
 def found_at_marks(books):
-    found = {asset: stops.reached(books, asset, asset.mark) for asset in books.assets}
-    return {asset: stop for asset, stop in found.items() if stop}
+    return halting_prices(books, {asset: asset.mark for asset in books.assets})
 
 
 def with_time_stops(books, found):
@@ -53,9 +52,9 @@ def order(books, found):
     stops.give_orders(books, {asset: name for asset, (name, _) in found.items()})
 
 
-def order_at_close(books, has_read_ranges):
+def order_at_close(books):
     """Give the orders of step 7. Tell whether there were any."""
-    found = with_time_stops(books, {} if has_read_ranges else found_at_marks(books))
+    found = with_time_stops(books, found_at_marks(books))
     order(books, found)
     return bool(found)
 
@@ -66,6 +65,7 @@ def fill(books, found):
         return
     for asset, (_, price) in found.items():
         asset.mark = price
+    books.accrue_interest()
     rules.end_if_ruined(books)
     if books.running:
         order(books, found)
@@ -73,20 +73,32 @@ def fill(books, found):
 
 
 def take_open(books, ranges):
-    """Step 1."""
+    """Step 1, but not under `boundary`, which knows no gaps."""
     for asset, bar in ranges.items():
         books.set_price(asset, bar.open, books.row.ticks[asset.symbol])
     found = found_at_marks(books)
     for name, _ in found.values():
         books.seen[f"{name} at the open"] += 1
-    if books.terms.fill != "boundary":
-        found = {asset: (name, asset.mark) for asset, (name, _) in found.items()}
     if books.terms.fill == "next":
-        fill_with_waiting_orders(books, with_time_stops(books, found))
+        timed = with_time_stops(books, {})
+        timed = {a: stop for a, stop in timed.items() if books.row.ticks[a.symbol].open}
+        fill_with_waiting_orders(books, timed | found)
     else:
         fill(books, found)
     for asset, bar in ranges.items():
         live_through(asset, bar.open)
+
+
+def glide_to_open(books, ranges):
+    """Step 1 for several assets under `boundary`."""
+    while books.running:
+        found = halting_prices(books, {asset: bar.open for asset, bar in ranges.items()})
+        for asset, bar in ranges.items():
+            asset.mark = found[asset][1] if asset in found else bar.open
+            live_through(asset, asset.mark)
+        if not found:
+            return
+        fill(books, found)
 
 
 def fill_with_waiting_orders(books, found):
@@ -102,29 +114,44 @@ def fill_with_waiting_orders(books, found):
         rules.fill_and_record(books, at_close=False)
 
 
-def take_range(books, ranges, travel=lambda price: None):
-    """Steps 2 to 4. A lone asset on a path has to `travel` to each price."""
+def halting_prices(books, goals):
+    """Return the stops and limits that lie on the way from the marks to `goals`, by asset."""
+    found = {}
+    for asset, goal in goals.items():
+        if stop := stops.reached(books, asset, goal):
+            # A trailing stop may have moved past the mark, and is then out of the way's range.
+            name, price = stop
+            found[asset] = name, sorted([asset.mark, price, goal])[1]
+    return found
 
-    def take_step(reached, extremes):
-        def find():
-            found = {asset: reached(books, asset, price) for asset, price in extremes.items()}
-            return {asset: stop for asset, stop in found.items() if stop}
 
-        for _, price in find().values():
-            travel(price)
-        found = find()
+def go_to(books, goals, travel=None):
+    """Fill what lies on the way to `goals`. On a path the marks `travel` there, and may be held up.
+
+    Return the assets for which something was filled.
+    """
+    filled = set()
+    while books.running:
+        found = halting_prices(books, goals)
+        if travel and not travel(goals | {asset: price for asset, (_, price) in found.items()}):
+            continue
+        if not found:
+            break
         for name, _ in found.values():
             books.seen[f"{name} within a bar"] += 1
         fill(books, found)
-        return found
+        filled |= found.keys()
+    for asset, goal in goals.items():
+        live_through(asset, goal)
+    return filled
 
-    def pass_through(extremes):
-        for asset, price in extremes.items():
-            travel(price)
-            live_through(asset, price)
 
+def take_range(books, ranges, travel=None):
+    """Steps 2 to 4."""
     limits = {asset: bar.worse(asset.limit.side) for asset, bar in ranges.items() if asset.limit}
-    entered = take_step(stops.limit_reached, limits)
+    entered = halting_prices(books, limits)
+    books.seen["limit within a bar"] += len(entered)
+    fill(books, entered)
 
     sides = {asset: asset.trip.side if asset.trip else 1 for asset in ranges}
     worse = {asset: bar.worse(sides[asset]) for asset, bar in ranges.items()}
@@ -133,8 +160,6 @@ def take_range(books, ranges, travel=lambda price: None):
         stops.loss_reached(books, a, worse[a]) and stops.profit_reached(books, a, better[a])
         for a in ranges
     )
-    stopped = take_step(stops.loss_reached, worse)
-    books.seen["stopped in the bar of its limit"] += bool(stopped.keys() & entered.keys())
-    pass_through(worse)
-    take_step(stops.profit_reached, better)
-    pass_through(better)
+    stopped = go_to(books, worse, travel)
+    books.seen["stopped in the bar of its limit"] += bool(stopped & entered.keys())
+    go_to(books, better, travel)

@@ -27,8 +27,7 @@ class Order:
     state: State = State.WAITS_FOR_PRICE
     first_row: int | None = None  # only a price from this row or a later one will do
     first_purchase: bool = False
-    is_own: bool = False  # given to this asset alone, by a signal, a stop or a limit
-    observed: float | None = None  # the level at that moment, until its crossing is recorded
+    is_own: bool = False  # given to this asset alone by a signal, a stop or a limit, and untraded
 
 
 @dataclass
@@ -37,7 +36,7 @@ class Limit:
 
     position: Position
     row: int
-    price: float | None = None
+    price: float
 
     @property
     def side(self):
@@ -64,6 +63,7 @@ class Asset:
     trip: trips.Trip | None = None
     stops: Position = Position(0.0)
     limit: Limit | None = None
+    stance: int = 0  # +1 after one of the entries, -1 after one of the short entries
     stopped_on: int | None = None  # the row
 
     @property
@@ -166,6 +166,7 @@ class Books:
     unpaid_withdrawal: float = 0.0
     unpaid_from_overweight: bool = False
     dividends_to_share: float = 0.0
+    accruing: dict[str, float] = field(default_factory=dict)  # the row's unposted interest, by kind
     memory: dict = field(default_factory=dict)
 
     closes: list[Close] = field(default_factory=list)
@@ -269,6 +270,13 @@ class Books:
         asset.to_bid = asset.to_ask = 0.0
         if tick.bid is not None and tick.bid <= tick.ask:
             asset.to_bid, asset.to_ask = tick.bid - tick.close, tick.ask - tick.close
+
+    def accrue_interest(self, share=1.0):
+        """Post a share of the interest that is still to come on this row."""
+        for kind, money in self.accruing.items():
+            self.cash += money * share * (1 if kind == "interest_earned" else -1)
+            self.totals[kind] += money * share
+        self.accruing = {kind: money * (1 - share) for kind, money in self.accruing.items()}
 
     def quote(self, asset, units):
         return asset.mark + (asset.to_ask if units > 0 else asset.to_bid)

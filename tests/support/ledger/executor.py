@@ -5,6 +5,7 @@ A *fill* is a dict from each asset that takes part to the units that it would tr
 
 import math
 
+from . import stops
 from .books import ROUNDING, Order, State
 
 HAIR = ROUNDING / 10  # lots that are lost at the same factor go together, whatever the rounding
@@ -253,19 +254,18 @@ def fill_orders(books, name, *, at_close=True, share_costs=False, withdrawn=0.0,
         a for a in assets if (wanted.get(a, 0.0) - fill.get(a, 0.0)) * a.mark > 1e3 * books.dust
     ]
     has_rebalanced = any(asset.has_weight_order and not asset.order.is_own for asset in fill)
-    crossing, is_first = [], not books.ever_held
+    own = {asset: asset.order.reason for asset in assets if asset.order.is_own}
+    observed = books.level_now
     for asset in sorted(fill, key=lambda asset: fill[asset] > 0):
         order = asset.order
-        if asset.has_weight_order and not (order.first_purchase or (order.is_own and is_first)):
+        if asset.has_weight_order and not order.first_purchase:
             books.turnover += abs(fill[asset] * asset.mark) / value_before
         is_named = asset.has_weight_order and not order.is_own
         books.book(asset, fill[asset], name if is_named else order.reason)
-        if order.observed is not None:
-            crossing.append((asset, order.reason, order.observed))
-            order.reason, order.observed = "catch-up", None
+        order.is_own = False
     direction = 1 if books.level_now >= books.level * (1 - ROUNDING) else -1
-    for asset, trigger, observed in crossing:
-        books.record_crossing(trigger, direction, observed, [asset])
+    for asset in (asset for asset in own if asset in fill):
+        books.record_crossing(own[asset], direction, observed, [asset])
 
     for asset in assets:
         if asset in short and asset.has_weight_order:
@@ -277,7 +277,17 @@ def fill_orders(books, name, *, at_close=True, share_costs=False, withdrawn=0.0,
     if any(units < 0 for units in fill.values()):
         wake_after_sale(books, [asset for asset in books.assets if asset not in assets])
     settle(books)
+    give_up_failed_entries(books, own)
     return has_rebalanced
+
+
+def give_up_failed_entries(books, own):
+    """`own` names the signal or limit of each asset that had one in the fill."""
+    for asset, trigger in own.items():
+        has_failed = asset.chosen_weight and asset.units * asset.chosen_weight <= 0
+        if has_failed and not asset.has_weight_order:
+            books.seen["entry came to nothing"] += 1
+            stops.give_order(books, asset, 0.0, trigger)
 
 
 def left_of(books, asset, units, value_after, share_costs):

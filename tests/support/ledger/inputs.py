@@ -124,7 +124,7 @@ class Question:
 
 @dataclass
 class Plan:
-    """A strategy: `weights`, a `table` or a `function`, with rules for when to trade; or `signals`."""
+    """A strategy: `weights`, a `table` or a `function`, and when to trade; or `signals`."""
 
     symbols: list[str]
     weights: Weights | None = None
@@ -138,7 +138,7 @@ class Plan:
     signals: list[SignalRow] | None = field(default=None, repr=False)
     gross_limit: float = 1.0  # `max_leverage`, or its default
     has_stops: bool = False
-    stops_of_holdings: dict[str, Position] = field(default_factory=dict)
+    shared: dict[str, Position] = field(default_factory=dict)  # the numbers that never vary
 
 
 @dataclass

@@ -1,9 +1,8 @@
 """What happens within a bar under `stop` and `boundary`."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
-from . import actions, bars, executor, rules, stops
+from . import bars, executor, rules
 from .books import Books
 
 
@@ -13,9 +12,7 @@ class Bar:
 
     books: Books
     may_ask: bool = False  # there is a function, and it is past its warm-up
-    reads_ranges: bool = False  # for stops and limits
-    interest: Counter = field(default_factory=Counter)
-    interest_left: float = 1.0  # the share of it that has not accrued yet
+    has_bars: bool = False
     heeded: set[str] = field(default_factory=set)  # of the boundary and the band
     heeds_margin: bool = True
     has_crossed: bool = False
@@ -28,44 +25,34 @@ class Bar:
         ranges = bars.ranges_of(books)
         for asset, tick in moving.items():
             books.set_price(asset, asset.mark or tick.close, tick)
-        if self.reads_ranges and len(books.assets) == 1 and moving:
-            return self.follow_with_stops(ranges)
-        if self.reads_ranges:
-            bars.take_open(books, ranges)
+        closes = {asset: tick.close for asset, tick in moving.items()}
+        if len(books.assets) == 1 and moving and self.has_bars:
+            self.follow_lone_bar(ranges)
+        elif books.plan.has_stops and moving and self.has_bars:
+            take_open = bars.take_open if books.terms.fill == "stop" else bars.glide_to_open
+            take_open(books, ranges)
             bars.take_range(books, ranges)
-            self.note_crossing()
-        corners = [{asset: tick.close for asset, tick in moving.items()}] if moving else []
-        if len(books.assets) == 1 and moving:
-            ((asset, tick),) = moving.items()
-            prices = (tick.open, tick.low, tick.high, tick.close)
-            corners = [{asset: price} for price in prices if price is not None]
-        if corners and self.prices_are_real:
-            self.move(corners[0], 1.0)
-            is_stopped = bars.found_at_marks(books)
-            if len(corners) == 1 and (is_stopped or self.event() in ("ruin", "margin")):
+        if self.prices_are_real and not self.has_bars:
+            self.move(closes, 1.0)
+            if self.event() in ("ruin", "margin"):
                 return  # this is the close, where they have their own steps
-        for corner in corners:
-            self.follow_leg(corner)
+        is_stopped = books.terms.fill == "stop" and bars.halting_prices(books, closes)
+        if moving and not is_stopped:
+            bars.go_to(books, closes, self.travel)
         self.move({}, 1.0)
+        self.note_crossing()
 
-    def follow_with_stops(self, ranges):
-        """Take a lone asset through the steps of its bar."""
+    def follow_lone_bar(self, ranges):
         books, ((asset, bar),) = self.books, ranges.items()
-
-        def travel(price):
-            self.note_crossing()
-            self.follow_leg({asset: price})
-
         if self.prices_are_real:
             self.move({asset: bar.open}, 1.0)
             bars.take_open(books, ranges)
-        elif stop := stops.reached(books, asset, bar.open):
-            travel(stop[1])
-            if stop := stops.reached(books, asset, bar.open):
-                bars.fill(books, {asset: stop})
-        travel(bar.open)
-        bars.take_range(books, ranges, travel)
-        travel(bar.close)
+        bars.go_to(books, {asset: bar.open}, self.travel)
+        if books.plan.has_stops:
+            bars.take_range(books, ranges, self.travel)
+        else:
+            for price in (bar.low, bar.high):
+                bars.go_to(books, {asset: price}, self.travel)
 
     def note_crossing(self):
         books = self.books
@@ -81,31 +68,31 @@ class Bar:
         """Move the marks a share of the way to `corner`, and accrue as much of the interest."""
         for asset, price in corner.items():
             asset.mark = price if share == 1 else asset.mark + share * (price - asset.mark)
-        actions.post_interest(self.books, self.interest, share * self.interest_left)
-        self.interest_left *= 1 - share
+        self.books.accrue_interest(share)
 
     def event_on_the_way(self, corner, share):
         """Look ahead, and leave the books as they were."""
         books = self.books
-        saved = books.cash, books.totals.copy(), self.interest_left
+        saved = books.cash, books.totals.copy(), books.accruing
         marks = {asset: asset.mark for asset in corner}
         self.move(corner, share)
         event = self.event()
-        books.cash, books.totals, self.interest_left = saved
+        books.cash, books.totals, books.accruing = saved
         for asset, mark in marks.items():
             asset.mark = mark
         return event
 
-    def follow_leg(self, corner):
-        """Move along a straight line, stopping wherever something happens."""
-        while self.books.running and self.event_on_the_way(corner, 1.0):
-            share = 1 - executor.largest(lambda back: self.event_on_the_way(corner, 1 - back))
-            event = self.event_on_the_way(corner, share)
-            self.move(corner, share)
-            self.act_on(event)
-        self.move(corner, 1.0)
-        for asset, price in corner.items():
-            bars.live_through(asset, price)
+    def travel(self, corner):
+        """Move along a straight line until something happens. Tell whether nothing did."""
+        self.note_crossing()
+        if not self.event_on_the_way(corner, 1.0):
+            self.move(corner, 1.0)
+            return True
+        share = 1 - executor.largest(lambda back: self.event_on_the_way(corner, 1 - back))
+        event = self.event_on_the_way(corner, share)
+        self.move(corner, share)
+        self.act_on(event)
+        return False
 
     def event(self):
         books = self.books

@@ -71,12 +71,12 @@ def ask_function(books, trigger, direction):
 
 def choose(books, weights):
     """Make `weights` the targets. Tell whether that changes them."""
-    before = [asset.chosen_weight for asset in books.assets]
+    before = [a.limit.position.weight if a.limit else a.chosen_weight for a in books.assets]
     for asset in books.assets:
         asset.chosen_weight = stops.take_answer(books, asset, weights.get(asset.symbol, 0.0))
     if not books.has_targets:
         books.has_targets, books.borrowed_share = True, books.share_borrowed_by_targets
-    return before != [asset.chosen_weight for asset in books.assets]
+    return before != [asset.stops.weight for asset in books.assets]
 
 
 def rebalance(books, trigger, direction, *, partial=False, waits=False, at_close=True):
@@ -153,7 +153,7 @@ def record_fill(books, has_rebalanced):
         books.seen["late crossing"] += books.row_number > books.rebalance.first_chance
         record(books, books.rebalance)
         books.rebalance = None
-    elif not any(asset.has_weight_order for asset in books.assets):
+    elif not any(asset.has_weight_order and not asset.order.is_own for asset in books.assets):
         books.rebalance = None
 
 

@@ -146,23 +146,22 @@ class Run:
             rules.choose(books, books.plan.weights)
         if books.plan.signals is not None:
             books.borrowed_share = max(books.plan.gross_limit - 1, 0.0)
-            signals.enter_holdings(books)
+            signals.enter_holdings(books, books.plan.signals[: self.signals_passed])
         self.settle_at_close(following, amount, share, underweight, bar=None)
 
     def move_to_close(self, previous):
         """Steps 1 to 4."""
         books, fill = self.books, self.books.terms.fill
         bar = Bar(books, may_ask=books.plan.function is not None and not self.warming_up)
-        bar.reads_ranges = books.plan.has_stops and (self.has_bars or fill == "boundary")
+        bar.has_bars = self.has_bars
         stops.expire_limits(books)
-        if fill in ("stop", "boundary"):
-            bar.interest = actions.interest_due(books, previous)
-        else:
-            actions.post_interest(books, actions.interest_due(books, previous))
+        books.accruing = actions.interest_due(books, previous)
+        if fill not in ("stop", "boundary"):
+            books.accrue_interest()
         actions.apply_splits_and_dividends(books)
         if fill in ("stop", "boundary"):
             bar.follow()
-        elif bar.reads_ranges and books.row.priced:
+        elif books.plan.has_stops and self.has_bars and books.row.priced:
             ranges = bars.ranges_of(books)
             bars.take_open(books, ranges)
             bars.take_range(books, ranges)
@@ -176,7 +175,9 @@ class Run:
         for asset in books.assets:
             if tick := books.row.priced.get(asset.symbol):
                 books.set_price(asset, tick.open or tick.close, tick)
-        bars.fill_with_waiting_orders(books, {})
+        bars.fill_with_waiting_orders(
+            books, bars.with_time_stops(books, bars.found_at_marks(books))
+        )
 
     def settle_at_close(self, following, amount, share, underweight, bar):
         """Steps 5 to 10. The row on which the run begins has no `bar`."""
@@ -186,9 +187,7 @@ class Run:
             actions.recognise_delistings(books)
         rules.end_if_ruined(books)
         self.share_dividends()
-        has_stopped = books.running and bar and bars.order_at_close(books, bar.reads_ranges)
-        for asset in books.assets:
-            stops.price_limit(asset)
+        has_stopped = books.running and bar and bars.order_at_close(books)
         has_weights = any(asset.has_weight_order for asset in executor.awaited_prices(books))
         replaces_them = has_weights and self.trade_is_due and books.terms.fill != "next"
         defers = replaces_them and not rules.is_below_margin(books) and not has_stopped

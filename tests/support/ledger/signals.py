@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from . import dates, executor, rules, stops
-from .trips import sign
 
 
 def has_come(books, signals, number, following, has_opens):
@@ -17,56 +16,60 @@ def has_come(books, signals, number, following, has_opens):
     return dates.has_taken_effect(label, row, following, books.terms.fill, has_opens)
 
 
-def side_of(asset):
-    """Return the side on which a position is open or ordered."""
-    if asset.limit:
-        return asset.limit.side
-    return sign(asset.order.weight if asset.has_weight_order else asset.units)
+def stance_of(asset):
+    """Return +1 or -1 for the kind of entry whose position is open or ordered, or else 0."""
+    return asset.stance if asset.chosen_weight or asset.limit else 0
 
 
-def after_signal(signal, side, entered):
-    """Return the side that a signal leaves an asset on, and the position that it has entered."""
-    own_side = sign(signal.position.weight)
+def after_signal(signal, stance, entered, has_limit):
+    """Return the stance that a signal leaves an asset in, and the position that it has entered."""
     enters, exits = signal.entry and not signal.exit, signal.exit and not signal.entry
     enters_short = signal.short_entry and not signal.short_exit
     exits_short = signal.short_exit and not signal.short_entry
-    if enters != enters_short:
-        weight = signal.position.weight * (1 if enters else -1)
-        if sign(weight) != side or signal.position.limit is not None:
-            return sign(weight), replace(signal.position, weight=weight)
-    if (exits and side == own_side) or (exits_short and side == -own_side):
+    wanted = enters - enters_short
+    if wanted and (wanted != stance or has_limit):
+        return wanted, replace(signal.position, weight=signal.position.weight * wanted)
+    if (exits and stance > 0) or (exits_short and stance < 0):
         return 0, None
-    return side, entered
+    return stance, entered
 
 
 def act_on(books, due):
     """Take the rows of signals in turn, and order their net effect."""
     waits = books.terms.fill == "next"
-    first_row, entries = books.row_number + 1 if waits else None, {}
+    first_row, entries, has_ordered = books.row_number + 1 if waits else None, {}, False
+    books.seen["signals netted"] += len(due) > 1
     for asset in books.assets:
-        if asset.stopped_on == books.row_number and not waits:
+        if asset.chosen_weight and not (asset.units or asset.has_weight_order):
+            stops.give_order(books, asset, 0.0, "signal")  # something else has closed it
+            has_ordered = True
+        if asset.delisted or (asset.stopped_on == books.row_number and not waits):
             continue
-        side, entered = side_of(asset), None
+        stance, entered = stance_of(asset), None
         for row in due:
             if signal := row.by_symbol.get(asset.symbol):
-                side, entered = after_signal(signal, side, entered)
-        books.seen["signals netted"] += len(due) > 1
-        if side == side_of(asset) and not (asset.limit and entered):
+                stance, entered = after_signal(signal, stance, entered, bool(asset.limit))
+        if stance == stance_of(asset) and not (asset.limit and entered):
             continue
+        asset.stance, asset.limit, has_ordered = stance, None, True
         if entered and entered.limit is None:
             entries[asset] = entered
             continue
-        if not asset.limit:
-            stops.give_order(books, asset, 0.0, "signal", first_row)
-        asset.limit = None
+        stops.give_order(books, asset, 0.0, "signal", first_row)
         if entered:
             stops.place_limit(books, asset, entered)
     stops.open_positions(books, entries, "signal", first_row)
-    if not waits and any(a.has_weight_order for a in executor.awaited_prices(books)):
+    if has_ordered and waits:
+        executor.settle(books)
+    elif has_ordered:
         rules.fill_and_record(books)
 
 
-def enter_holdings(books):
+def enter_holdings(books, known):
+    """Give the holdings the numbers of the latest of the `known` rows of signals."""
     for asset in books.assets:
         asset.chosen_weight = asset.position / books.value
-        asset.stops = books.plan.stops_of_holdings.get(asset.symbol, asset.stops)
+        if asset.units and asset.symbol in books.plan.symbols:
+            shared = books.plan.shared[asset.symbol]
+            asset.stops = known[-1].by_symbol[asset.symbol].position if known else shared
+            asset.stance = -1 if asset.units * (asset.stops.weight or 1.0) < 0 else 1

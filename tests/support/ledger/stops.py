@@ -31,12 +31,12 @@ def restate(asset, factor):
         asset.trip.restate(factor)
     if asset.limit:
         asset.limit.position = scaled(asset.limit.position)
-        asset.limit.price = asset.limit.price and asset.limit.price * factor
+        asset.limit.price *= factor
 
 
 def is_watched(books, asset):
-    is_leaving = asset.has_weight_order and asset.order.weight * asset.units <= 0
-    return asset.trip is not None and asset.symbol in books.row.priced and not is_leaving
+    """Stops belong to the side that was last asked for."""
+    return asset.symbol in books.row.priced and asset.units * asset.chosen_weight > 0
 
 
 def losing_stop(asset):
@@ -64,7 +64,7 @@ def profit_reached(books, asset, price):
 
 def limit_reached(books, asset, price):
     limit = asset.limit
-    if not limit or limit.price is None or asset.symbol not in books.row.priced:
+    if not limit or asset.symbol not in books.row.priced:
         return None
     return ("limit", limit.price) if limit.side * (price - limit.price) <= 0 else None
 
@@ -90,15 +90,10 @@ def time_is_up(books, asset):
 
 
 def place_limit(books, asset, position):
-    asset.limit = Limit(position, books.row_number)
-    price_limit(asset)
-
-
-def price_limit(asset):
     """An asset that is not listed yet has no mark to measure a limit from."""
-    limit = asset.limit
-    if limit and limit.price is None and asset.mark:
-        limit.price = moved(asset.mark, limit.position.limit, -limit.side)
+    if asset.mark:
+        price = moved(asset.mark, position.limit, -sign(position.weight))
+        asset.limit = Limit(position, books.row_number, price)
 
 
 def expire_limits(books):
@@ -112,10 +107,12 @@ def expire_limits(books):
 def give_order(books, asset, weight, trigger, first_row=None):
     """Order one asset alone to a weight. Its first trade will be a crossing."""
     asset.had_money_taken_over |= bool(asset.amount) and asset.order.reason != "catch-up"
+    replaces_first = asset.has_weight_order and asset.order.first_purchase and not asset.units
+    is_first = not books.ever_held or replaces_first
     asset.chosen_weight, asset.order = weight, None
     if weight or asset.units:
         asset.order = Order(trigger, weight, first_row=first_row, is_own=True)
-        asset.order.observed = books.level_now
+        asset.order.first_purchase = is_first
 
 
 def open_positions(books, entries, trigger, first_row=None):
