@@ -12,6 +12,7 @@ from .kernel.logs import copied
 from .kernel.state import ASSET_STATE, BOOKS_STATE, NEVER, RULES
 
 CHECKPOINT_VERSION = 3
+FIRST_WITH_TRIPS = 3
 # Raise this when the same inputs can give other records than before, and say what changed.
 # Batches recompute runs that were made under a lower number.
 ACCOUNTING_RULES = 2
@@ -21,6 +22,12 @@ _FIRST_RELEASE = "0.1.0"  # the only one that did not record itself
 _BOOKS_FIELDS = [name for name, _ in BOOKS_STATE]
 _ASSET_FIELDS = [name for name, _ in ASSET_STATE]
 _OPENING_ASSET = NEW_ASSET[0].item()
+# These follow from the other fields and the prices, and a run from before version 3 lacks some.
+_DERIVED = {
+    *("labels_taken", "entry_mark", "highest", "lowest"),
+    *("entry_row", "entry_time", "entry_units", "entry_price", "trip_cash", "invested"),
+    *("anchor_row", "anchor_time", "anchor", "peak", "reached", "won", "lost"),
+}
 
 
 @cache
@@ -61,6 +68,25 @@ def saved_account(account: Account) -> dict[str, Any]:
             if values.count(opening) < len(values)
         },
     }
+
+
+def rewritten(saved: dict[str, Any], account: Account) -> dict[str, Any]:
+    """Return a saved state in today's version, with `account` in place of its own."""
+    today = saved | saved_account(account)
+    if "known_until" in saved["books"]:  # version 1 had none, and is resumed by that sign
+        today["books"]["known_until"] = saved["books"]["known_until"]
+    return today
+
+
+def ends_alike(earlier: dict[str, Any], later: dict[str, Any]) -> bool:
+    """Tell whether two checkpoints of one run have the same money, positions and orders."""
+    books = earlier["books"].keys() - _DERIVED
+    assets = {*earlier["assets"], *later["assets"]} - _DERIVED
+    return all(
+        earlier[part].get(name) == later[part].get(name)
+        for part, names in (("books", books), ("assets", assets))
+        for name in names
+    )
 
 
 def restored_account(saved: dict[str, Any], capital: float) -> Account:

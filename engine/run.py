@@ -95,6 +95,7 @@ def finished(
             *policy.notes(),
             *unused_inputs(settings, end),
             *_older_rules(simulation),
+            *simulation.lasting_notes,
         ),
         rates=simulation.planner.rates,
         settings=partial(describe_run, policy, settings, end),

@@ -72,6 +72,7 @@ class Simulation(Passage):
             self.history = History(symbols, zone, *policy.history_needed())
         self.memory: dict[str, Any] = {}
         self.accounting_rules = ACCOUNTING_RULES
+        self.lasting_notes: list[str] = []
         self._pages: list[Page] = []
         self._before_finishing: tuple[Account, dict[str, Any], list[int]] | None = None
         if checkpoint is not None:
@@ -89,6 +90,7 @@ class Simulation(Passage):
         self.memory = copy.deepcopy(settled["memory"])
         self.rhythm = Rhythm(**checkpoint.get("rhythm", {}))
         self.accounting_rules, self.has_begun = made_by(checkpoint)[1], True
+        self.lasting_notes = checkpoint.get("notes", [])
         # A chunk sets this, but the last row may be finished again without one.
         self._has_opens = settled.get("has_opens", False)
         books, saved = self._books, settled["books"]
@@ -172,6 +174,8 @@ class Simulation(Passage):
             "zone": zone_name(self.zone),
             "history": None if self.history is None else self.history.saved(),
         }
+        if self.lasting_notes:
+            saved["notes"] = self.lasting_notes
         if self._before_finishing is not None:
             account, memory, entries = self._before_finishing
             to_finish_again = {"entries_since": entries, "has_opens": self._has_opens}

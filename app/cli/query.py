@@ -19,9 +19,9 @@ def command(
 ) -> None:
     """Run read-only SQL over a store.
 
-    The tables runs, crossings, trades, equity, flows, open_spells and statistics show each name's
-    current run; history.runs and the like add earlier ones. There are also batches and outcomes.
-    "DESCRIBE crossings" lists a table's columns.
+    The tables runs, crossings, trades, round_trips, equity, flows, open_spells and statistics show
+    each name's current run; history.runs and the like add earlier ones. There are also batches and
+    outcomes. "DESCRIBE crossings" lists a table's columns.
     """
     answer = place.open().query(sys.stdin.read() if sql == "-" else sql)
     print_frame(answer, Format.json if json else format)

@@ -8,6 +8,7 @@ from .catalog import Catalog, in_groups
 from .errors import StoreError
 from .files import File, discard
 from .folder import Folder
+from .opening import upgrade
 from .schema import files, now, runs
 from .staging import Staged
 
@@ -37,6 +38,7 @@ def commit(
         raise ValueError("One commit cannot hold two runs of the same name.")
     # If this fails the files stay: a commit whose answer was lost may yet have happened.
     with catalog.writing() as (connection, revision):
+        upgrade(folder, catalog, connection)
         current = _current(connection, [run.name for run in staged])
         still_listed = listed(connection, [file for run in staged for file in run.superseded])
         won: list[Staged] = []

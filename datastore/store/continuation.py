@@ -8,7 +8,7 @@ from ...engine.checkpoint import entries_since
 from ...engine.kernel.state import Log
 from ...engine.results.result import Result
 from ...engine.results.view import AccountView
-from .encoding import LOG_ENTRIES, decode_log
+from .encoding import LOG_ENTRIES, decode_log, log_field
 from .folder import Folder
 from .runs import StoredRun
 
@@ -22,7 +22,8 @@ def changed_tables(folder: Folder, run: StoredRun, result: Result) -> set[str]:
     the files that hold those are read.
     """
     log, unsettled = AccountView(result).log, _unsettled_counts(run)
-    changed = {table for table in LOGGED if len(getattr(log, table)) < run.row_count(table)}
+    now = {table: getattr(log, log_field(table)) for table in LOGGED}
+    changed = {table for table in LOGGED if len(now[table]) < run.row_count(table)}
     if not any(unsettled.values()):
         return changed
     settled = {table: run.row_count(table) - unsettled[table] for table in LOGGED}
@@ -35,8 +36,8 @@ def changed_tables(folder: Folder, run: StoredRun, result: Result) -> set[str]:
     tail = replace(run, files=last_files)
     stored = decode_log({table: tail.read(folder, table) for table in LOGGED}, result.symbols)
     for table in {*LOGGED} - changed:
-        then, end = getattr(stored, table), run.row_count(table)
-        if not _are_equal(then, getattr(log, table)[end - len(then) : end]):
+        then, end = getattr(stored, log_field(table)), run.row_count(table)
+        if not _are_equal(then, now[table][end - len(then) : end]):
             changed.add(table)
     return changed
 
@@ -46,7 +47,8 @@ def _unsettled_counts(run: StoredRun) -> dict[str, int]:
         return {table: run.row_count(table) for table in LOGGED}
     if "unfinished" not in run.checkpoint:
         return dict.fromkeys(LOGGED, 0)
-    return dict(zip(Log._fields, entries_since(run.checkpoint), strict=True))
+    counts = dict(zip(Log._fields, entries_since(run.checkpoint), strict=True))
+    return {table: counts[log_field(table)] for table in LOGGED}
 
 
 def _are_equal(then: np.ndarray, now: np.ndarray) -> bool:

@@ -14,15 +14,37 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...engine.inputs.prices import time_index
-from ...engine.kernel.state import CASH_FLOW, CROSSING, EQUITY, REASONS, TRADE, Log
+from ...engine.kernel.state import CASH_FLOW, CROSSING, EQUITY, REASONS, TRADE, TRIP, Log
 from ...engine.results.record import COLUMNS
 from ...engine.results.tables import PORTFOLIO
 from .columns import Coded, as_column, as_list
 from .errors import StoreError
 from .layout import HELD, SCHEMAS, schema_of
 
-LOG_ENTRIES = {"equity": EQUITY, "trades": TRADE, "crossings": CROSSING, "flows": CASH_FLOW}
-_STORED_AS = {"asset": "symbol", "elapsed": "elapsed_ns"}
+LOG_ENTRIES = {
+    "equity": EQUITY,
+    "trades": TRADE,
+    "crossings": CROSSING,
+    "flows": CASH_FLOW,
+    "round_trips": TRIP,
+}
+_STORED_AS = {
+    "asset": "symbol",
+    "elapsed": "elapsed_ns",
+    "best": "best_excursion",
+    "worst": "worst_excursion",
+}
+_IN_UTC = {"time": "utc_time", "entry_time": "entry_utc_time"}
+
+
+def log_field(table: str) -> str:
+    """Return the name that a table has in the engine's log."""
+    return "trips" if table == "round_trips" else table
+
+
+def _column_name(table: str, field: str) -> str:
+    is_exit_price = table == "round_trips" and field == "price"
+    return "exit_price" if is_exit_price else _STORED_AS.get(field, field)
 
 
 @dataclass(frozen=True)
@@ -49,14 +71,23 @@ class Encoder:
         columns: dict[str, Any] = {}
         for field in entries.dtype.names or ():
             values, names = entries[field], _names_behind(field, self.symbols)
-            columns[_STORED_AS.get(field, field)] = (
-                values if names is None else Coded(values, names)
-            )
+            columns[_column_name(table, field)] = values if names is None else Coded(values, names)
         if table == "trades":
             columns["value"] = columns["units"] * columns["price"]
         if table == "crossings":
             columns |= {"series": PORTFOLIO, "scale": "log"}
+        if table == "round_trips":
+            columns |= self._about_trips(entries)
         return columns | self._times(np.ascontiguousarray(columns["time"]))
+
+    def _about_trips(self, trips: np.ndarray) -> dict[str, Any]:
+        return {
+            "side": Coded(trips["units"] < 0, ("long", "short")),
+            "return": trips["profit"] / trips["invested"],
+            "duration_ns": trips["time"] - trips["entry_time"],
+            "rows": trips["row"] - trips["entry_row"],
+            **self._times(np.ascontiguousarray(trips["entry_time"]), "entry_time"),
+        }
 
     def holdings(self, held: np.ndarray, rows: np.ndarray, equity: np.ndarray) -> pa.Table:
         """Encode the value held in each asset, taking the times from `equity`."""
@@ -81,9 +112,9 @@ class Encoder:
             columns |= {"label": time, "label_elapsed": elapsed}
         return self._table("crossings", columns)
 
-    def _times(self, times: np.ndarray) -> dict[str, np.ndarray]:
-        utc = {} if self.zone is None else {"utc_time": times}
-        return {"time": wall_clock(times, self.zone), **utc}
+    def _times(self, times: np.ndarray, column: str = "time") -> dict[str, np.ndarray]:
+        utc = {} if self.zone is None else {_IN_UTC[column]: times}
+        return {column: wall_clock(times, self.zone), **utc}
 
     def _table(self, table: str, columns: Mapping[str, Any]) -> pa.Table:
         schema, count = (
@@ -134,16 +165,17 @@ def decode_log(tables: Mapping[str, pa.Table], symbols: tuple[str, ...]) -> Log:
     return Log(
         holdings=np.column_stack([holdings[HELD + symbol].to_numpy() for symbol in symbols]),
         holding_rows=np.array(holdings["row"].to_numpy()),
-        **{name: _decode(tables[name], kind, symbols) for name, kind in LOG_ENTRIES.items()},
+        **{log_field(table): _decode(table, tables[table], symbols) for table in LOG_ENTRIES},
     )
 
 
-def _decode(rows: pa.Table, kind: np.dtype, symbols: tuple[str, ...]) -> np.ndarray:
-    entries = np.empty(len(rows), kind)
-    for field in (kind.names or ()) if len(rows) else ():
-        column = rows[_STORED_AS.get(field, field)]
-        if field == "time":
-            column = (column if rows["utc_time"].null_count else rows["utc_time"]).cast(pa.int64())
+def _decode(table: str, rows: pa.Table, symbols: tuple[str, ...]) -> np.ndarray:
+    entries = np.empty(len(rows), LOG_ENTRIES[table])
+    for field in (entries.dtype.names or ()) if len(rows) else ():
+        column = rows[_column_name(table, field)]
+        if field in _IN_UTC:
+            instants = rows[_IN_UTC[field]]
+            column = (column if instants.null_count else instants).cast(pa.int64())
         elif (names := _names_behind(field, symbols)) is not None:
             codes = pc.index_in(column, pa.array(names, pa.string()))
             if codes.null_count > column.null_count:

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-FORMAT = 1
+FORMAT = 2
 MOST_ROWS_PER_FILE = 500_000  # a query by date reads whole files, so none may be huge
 HELD = "held:"  # before each symbol in a holdings file, so that none clashes with another column
 
@@ -35,6 +35,15 @@ SCHEMAS = {
         ("units price value fee slippage position", _REAL),
         ("reason", _TEXT),
         ("row", _WHOLE),
+    ),
+    "round_trips": _schema(  # `time` and `row` are those of the exit
+        ("symbol side", _TEXT),
+        ("entry_time", pa.timestamp("ns")),
+        ("entry_utc_time", pa.timestamp("ns", "UTC")),
+        ("units entry_price exit_price", _REAL),
+        ("reason", _TEXT),
+        ("profit return invested best_excursion worst_excursion", _REAL),
+        ("duration_ns rows entry_row row", _WHOLE),
     ),
     "equity": _schema(("value cash", _REAL), ("row", _WHOLE)),
     "holdings": _schema(("row", _WHOLE)),

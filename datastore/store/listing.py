@@ -11,7 +11,8 @@ from .runs import StoredRun
 
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 # Always present, so that SQL written against one store runs against any.
-_METRICS = "total_return growth volatility sharpe sortino max_drawdown turnover"
+_METRICS = """total_return growth volatility sharpe sortino max_drawdown turnover
+    trades round_trips win_rate profit_factor"""
 _LEADING = {
     "name": _TEXT,
     "run_id": _TEXT,

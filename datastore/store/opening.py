@@ -1,4 +1,4 @@
-"""Pairs a folder with its catalogue, creating or upgrading the store where that is needed."""
+"""Pairs a folder with its catalogue, and creates or upgrades the store."""
 
 import secrets
 from pathlib import Path
@@ -19,7 +19,7 @@ _ALEMBIC_IN_USE = Lock()  # it keeps the running migration in module globals
 
 
 def open_catalog(folder: Folder, url: str | None, create: bool) -> Catalog:
-    """Return the folder's catalogue, checked to be its own and in today's format."""
+    """Return the folder's catalogue, checked to be its own. An older format is read as it is."""
     if url is None and not folder.is_local:
         raise InputError(
             f"{folder} is on S3, so its catalogue needs a database; give catalog= (--catalog)."
@@ -42,10 +42,21 @@ def open_catalog(folder: Folder, url: str | None, create: bool) -> Catalog:
         raise InputError(f"There is no store at {folder}; check the path, or save a run there.")
     if state is None:
         state = _create(folder, catalog, CATALOG_FILE if url is None else catalog.backend)
-    marker = _own_marker(folder, catalog, state)
-    if state.format < FORMAT:
-        _upgrade(folder, catalog, marker)
+    _own_marker(folder, catalog, state)
     return catalog
+
+
+def upgrade(folder: Folder, catalog: Catalog, connection: sa.Connection) -> None:
+    """Bring the store to today's format, within the transaction of `Catalog.writing`.
+
+    This waits for the first new run, so that a read-only store opens, and so that looking at a
+    shared one does not lock out an earlier release.
+    """
+    state = connection.execute(schema.store.select()).one()
+    if state.format < FORMAT:
+        connection.execute(schema.store.update().values(format=FORMAT))
+        _migrate(connection)
+        folder.write_marker(_own_marker(folder, catalog, state) | {"format": FORMAT})
 
 
 def _state(connection: sa.Connection, catalog: Catalog) -> sa.Row | None:
@@ -95,13 +106,6 @@ def _own_marker(folder: Folder, catalog: Catalog, state: sa.Row) -> dict[str, An
             f"should have store_id {state.store_id}. Each store needs a catalogue of its own."
         )
     return marker
-
-
-def _upgrade(folder: Folder, catalog: Catalog, marker: dict[str, Any]) -> None:
-    with catalog.migrating() as connection:
-        connection.execute(schema.store.update().values(format=FORMAT))  # also waits for writers
-        _migrate(connection)
-        folder.write_marker(marker | {"format": FORMAT})
 
 
 def _migrate(connection: sa.Connection) -> None:

@@ -10,8 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import sqlalchemy as sa
 
+from ...engine.checkpoint import FIRST_WITH_TRIPS
 from ...engine.errors import InputError, suggest
-from ...engine.kernel.logs import empty_log
 from ...engine.kernel.state import Log
 from ...engine.results.result import Result, restore_result
 from . import schema
@@ -20,7 +20,7 @@ from .encoding import decode_log
 from .files import File, read_files
 from .folder import Folder
 from .layout import SCHEMAS, schema_of
-from .provenance import HEAD_LENGTH, made_by_head
+from .provenance import HEAD_LENGTH, made_by_head, version_in_head
 
 Names = str | Iterable[str] | None
 FOR_LOADING = ("checkpoint", "source", "notes")  # bulky, and of no use to a query
@@ -54,11 +54,17 @@ class StoredRun:
     last_equity: list[dict[str, Any]]
     release: str | None = None
     accounting_rules: int | None = None
+    checkpoint_version: int | None = None
     notes: Any = None
     settings: Any = None
     source: Any = None
     checkpoint: Any = None
     files: list[File] = field(default_factory=list)
+
+    @property
+    def lacks_round_trips(self) -> bool:
+        """Whether it is a backtest that was stored before they were."""
+        return self.checkpoint_version is not None and self.checkpoint_version < FIRST_WITH_TRIPS
 
     def files_of(self, table: str) -> list[File]:
         """Return a table's files in order."""
@@ -123,6 +129,7 @@ def read_runs(
     for row in connection.execute(selected).all():
         values = dict(zip(names, row[:-1], strict=True))
         values["release"], values["accounting_rules"] = made_by_head(row[-1])
+        values["checkpoint_version"] = version_in_head(row[-1])
         parsed = {key: json.loads(values[key]) for key in schema.JSON_COLUMNS if values.get(key)}
         runs[row.run_id] = StoredRun(**values | parsed)
     if tables:
@@ -146,10 +153,10 @@ def load_run(folder: Folder, run: StoredRun) -> Result:
 
 def load_state(run: StoredRun) -> Result:
     """Rebuild only where a backtest ended: its value, positions and orders, but no past."""
-    return _restore(run, empty_log(len(run.symbols)), None)
+    return _restore(run, None, None)
 
 
-def _restore(run: StoredRun, log: Log, benchmark: pd.Series | None) -> Result:
+def _restore(run: StoredRun, log: Log | None, benchmark: pd.Series | None) -> Result:
     return restore_result(
         log=log,
         checkpoint=run.checkpoint,

@@ -14,9 +14,12 @@ from .files import read_files
 from .filters import Filter, with_dates
 from .folder import Folder
 from .layout import SCHEMAS
+from .rebuilding import rebuilt_round_trips
 from .runs import StoredRun
 
 PERIODS = {"hour": "h", "day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_ROUND_TRIPS = """name run_id symbol side entry_time exit_time units entry_price exit_price reason
+    profit return duration rows best_excursion worst_excursion"""
 _TEXT = {pa.string(): pd.StringDtype("pyarrow", na_value=np.nan)}
 
 
@@ -24,6 +27,23 @@ def select(folder: Folder, runs: list[StoredRun], table: str, wanted: Filter) ->
     """Return the trades or equity of `runs`."""
     runs = wanted.relevant([run for run in runs if run.kind == "backtest"])
     return _frame(_joined(table, [_rows(folder, run, table, wanted) for run in runs]), runs)
+
+
+def select_round_trips(folder: Folder, runs: list[StoredRun], wanted: Filter) -> pd.DataFrame:
+    """Return the closed round trips of `runs`. Those that lack them must have been read whole."""
+    runs = wanted.relevant([run for run in runs if run.kind == "backtest"])
+    rebuilt = rebuilt_round_trips(folder, runs)
+    parts = [
+        wanted.apply(run, rebuilt[run.run_id])
+        if run.run_id in rebuilt
+        else _rows(folder, run, "round_trips", wanted)
+        for run in runs
+    ]
+    frame = _frame(_joined("round_trips", parts), runs).rename(columns={"time": "exit_time"})
+    if (zone := frame["exit_time"].dt.tz) is not None:
+        frame["entry_time"] = frame["entry_utc_time"].dt.tz_convert(zone)
+    frame["duration"] = frame["duration_ns"].astype("m8[ns]")
+    return frame[_ROUND_TRIPS.split()]
 
 
 def select_crossings(folder: Folder, runs: list[StoredRun], wanted: Filter) -> pd.DataFrame:

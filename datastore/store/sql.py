@@ -23,9 +23,10 @@ from .errors import MissingFile, StoreError
 from .folder import Folder
 from .layout import SCHEMAS
 from .listing import runs_frame, statistics_frame
+from .rebuilding import rebuilt_round_trips, with_old_runs_whole
 from .runs import FOR_LOADING, read_runs
 
-_IN_FILES = ("crossings", "trades", "equity", "flows")
+_IN_FILES = ("crossings", "trades", "round_trips", "equity", "flows")
 _BY_RUN = {"runs": runs_frame, "statistics": statistics_frame}
 _BY_BATCH: dict[str, Callable[[sa.Connection], pd.DataFrame]] = {
     "batches": batches_frame,
@@ -118,6 +119,11 @@ def _sources(
     sources = [_dataset(connection, folder, table, where)]
     if table == "equity":
         sources.append(_catalogued_rows(connection, "last_equity", "equity", where))
+    if table == "round_trips":
+        runs = read_runs(connection, where, tables=(), omit=(*FOR_LOADING, "settings"))
+        runs.sort(key=lambda run: (run.name, run.revision))
+        if rebuilt := rebuilt_round_trips(folder, with_old_runs_whole(connection, runs)):
+            sources.append(pa.concat_tables(rebuilt.values()))
     return sources
 
 
@@ -147,7 +153,10 @@ def _catalogued_rows(
 def _create_view(database: duckdb.DuckDBPyConnection, view: str, sources: list[Any]) -> None:
     table, columns, selects = view.partition(".")[2], "*", []
     if table in (*_IN_FILES, "open_spells"):  # in nanoseconds it would reach pandas without a zone
-        columns += " REPLACE (utc_time::TIMESTAMPTZ AS utc_time)"
+        instants = ["utc_time", *["entry_utc_time"] * (table == "round_trips")]
+        columns += f" REPLACE ({', '.join(f'{one}::TIMESTAMPTZ AS {one}' for one in instants)})"
+    if table == "round_trips":
+        columns += ", time AS exit_time, to_microseconds(duration_ns // 1000) AS duration"
     if table in ("crossings", "open_spells"):
         columns += ", to_microseconds(elapsed_ns // 1000) AS elapsed"
     for number, source in enumerate(sources):

@@ -17,7 +17,7 @@ from ...engine.results.record import COLUMNS, open_spells, series_keys
 from ...engine.results.result import Result, result_parts
 from ...engine.results.view import AccountView
 from .continuation import LOGGED, changed_tables
-from .encoding import Encoder, plain_rows
+from .encoding import Encoder, log_field, plain_rows
 from .files import File, mergeable, removed_on_failure, write_files
 from .folder import Folder
 from .provenance import checkpoint_text
@@ -161,7 +161,7 @@ def _new_rows(result: Result, encoder: Encoder, kept: list[File]) -> _NewRows:
     account = AccountView(result)
     log = account.log
     for table in LOGGED:
-        entries = getattr(log, table)
+        entries = getattr(log, log_field(table))
         stored = sum(file.row_count for file in kept if file.table_name == table)
         if len(entries) == stored:
             continue

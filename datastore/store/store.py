@@ -18,8 +18,9 @@ from .filters import Filter
 from .folder import Folder
 from .listing import overview, runs_frame, statistics_frame
 from .opening import open_catalog
+from .rebuilding import with_old_runs_whole
 from .runs import FOR_LOADING, Names, StoredRun, current_runs, find_runs, load_run
-from .selection import count_by_period, select, select_crossings
+from .selection import count_by_period, select, select_crossings, select_round_trips
 from .staging import stage
 
 _Answer = TypeVar("_Answer")
@@ -184,6 +185,39 @@ class Store(ShownAsSummary):
         """Return `Result.trades` with ``name`` and ``run_id``, chosen as `crossings` are."""
         return self._select("trades", name, run_id, Filter.of(start, end, symbol))
 
+    def round_trips(
+        self,
+        name: Names = None,
+        *,
+        symbol: Names = None,
+        start: Any = None,
+        end: Any = None,
+        run_id: str | None = None,
+    ) -> pd.DataFrame:
+        """Return the closed round trips. Those still open are in the result that `load` gives.
+
+        Parameters
+        ----------
+        name, symbol, run_id
+            As for `crossings`.
+        start, end : date or str, optional
+            Choose the trips by their exit. Both are included.
+
+        Returns
+        -------
+        DataFrame
+            ``name``, ``run_id`` and the columns of `Result.round_trips`, apart from ``open``.
+        """
+        wanted = Filter.of(start, end, symbol)
+
+        def read() -> pd.DataFrame:
+            runs = self._find("round_trips", name, run_id)
+            with self.catalog.reading() as connection:
+                runs = with_old_runs_whole(connection, runs)
+            return select_round_trips(self.folder, runs, wanted)
+
+        return _despite_upkeep(read)
+
     def equity(
         self, name: Names = None, *, start: Any = None, end: Any = None, run_id: str | None = None
     ) -> pd.DataFrame:
@@ -210,8 +244,8 @@ class Store(ShownAsSummary):
         Parameters
         ----------
         sql : str
-            Over the tables ``runs``, ``crossings``, ``trades``, ``equity``, ``flows``,
-            ``open_spells`` and ``statistics``, which show each name's current run, and
+            Over the tables ``runs``, ``crossings``, ``trades``, ``round_trips``, ``equity``,
+            ``flows``, ``open_spells`` and ``statistics``, which show each name's current run, and
             ``batches`` and ``outcomes``. ``history.runs`` and the like add earlier runs.
         parameters : list, optional
             A value for each ``?`` in `sql`.

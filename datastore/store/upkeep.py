@@ -83,7 +83,7 @@ def _recheck(catalog: Catalog, folder: Folder, run: StoredRun) -> list[str]:
 
 
 def _problems(folder: Folder, run: StoredRun) -> Iterator[str]:
-    is_whole = True
+    is_whole, closed = True, run.metrics.get("round_trips", 0)
     for table in SCHEMAS:
         files = run.files_of(table)
         starts = [*accumulate((file.row_count for file in files), initial=0)][:-1]
@@ -99,6 +99,8 @@ def _problems(folder: Folder, run: StoredRun) -> Iterator[str]:
                 yield str(error)
     if is_whole and (stored := run.row_count("crossings")) < run.up + run.down:
         yield f"it counts {run.up + run.down:,} crossings, but its files hold {stored:,}."
+    elif is_whole and (stored := run.row_count("round_trips")) < closed:
+        yield f"it counts {closed:,} round trips, but its files hold {stored:,}."
     elif is_whole and run.kind == "backtest":
         try:
             load_run(folder, run).summary()

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ..account import Account
-from ..checkpoint import made_by, restored_account
+from ..checkpoint import FIRST_WITH_TRIPS, made_by, restored_account
 from ..inputs.calendar import as_zone, dated_amounts, local_days, timestamp
 from ..inputs.prices import time_index
-from ..kernel.logs import copied
+from ..kernel.logs import copied, empty_log
 from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, Log
 from ..kernel.tally import NEW_TALLY, add_closes
 from ..logbook import Logbook
+from ..replay import with_round_trips
 from . import tables
 from .comparison import Comparison, compare
 from .display import ShownAsSummary, Summary
@@ -388,14 +389,19 @@ def result_parts(result: Result) -> dict[str, Any]:
 
 
 def restore_result(
-    log: Log,
+    log: Log | None,
     checkpoint: dict[str, Any],
     settings: dict[str, Any],
     fingerprint: str,
     input_notes: tuple[str, ...],
     benchmark: pd.Series | None,
 ) -> Result:
-    """Rebuild a result from its parts."""
+    """Rebuild a result from its parts. Without a log it has only its final state, as saved."""
+    if log is None:
+        log = empty_log(len(checkpoint["symbols"]))
+    elif checkpoint["version"] < FIRST_WITH_TRIPS:
+        log, checkpoint = with_round_trips(log, checkpoint, settings)
+        input_notes = (*input_notes, *checkpoint.get("notes", ()))
     result = Result(
         restored_account(checkpoint, settings["capital"]),
         Logbook([log]),

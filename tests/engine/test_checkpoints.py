@@ -5,11 +5,12 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 import pytest
+from earlier import as_version_2
 from markets import daily, table
 
 import crossings as cx
 from crossings.engine.checkpoint import restored_account
-from crossings.engine.results.result import restore_result, result_parts
+from crossings.engine.results.result import restore_result
 
 NAN = np.nan
 ORDER = {"waits", "by_weight", "weight", "amount", "reason", "earliest_row", "first_purchase"}
@@ -20,7 +21,7 @@ NEW_IN_BOOKS |= {"known_until", "labels_taken"}
 
 def as_version_1(result):
     """Write a result's state as the first release did: with flags, and without orders."""
-    parts, account = result_parts(result), result._account
+    parts, account = as_version_2(result), result._account
     old = {key: parts["checkpoint"][key] for key in ("symbols", "zone", "memory", "history")}
     books, rules, assets = (dict(parts["checkpoint"][key]) for key in ("books", "rules", "assets"))
     books["pending"] = int(books.pop("event_stage") == 1)

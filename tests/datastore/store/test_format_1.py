@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from earlier import assert_same_trips
 
 import crossings as cx
 from crossings.datastore.store.commits import commit
+from crossings.datastore.store.layout import FORMAT
 from crossings.datastore.store.runs import current_runs
 from crossings.datastore.store.staging import stage
 
@@ -52,6 +54,32 @@ def test_each_backtest_resumes_and_is_appended_to(store, name):
         run.trades.sort_values(["row", "symbol"], ignore_index=True) for run in (loaded, anew)
     ]
     pd.testing.assert_frame_equal(*trades)
+    assert_same_trips(loaded, anew)
+
+
+@pytest.mark.parametrize("name", ["mix", "levered", "momentum"])
+def test_each_backtest_has_the_round_trips_of_one_run_today(store, name):
+    assert_same_trips(store.load(name), maker.backtest(name, slice(maker.STORED_ROWS)))
+
+
+def test_reading_writes_nothing_and_the_first_save_migrates(tmp_path):
+    folder = shutil.copytree(FIXTURES / "format_1", tmp_path / "store")
+
+    def contents():
+        return {path: path.read_bytes() for path in folder.rglob("*.*")}
+
+    before, store = contents(), cx.Store(folder)
+    assert store.verify().ok and store.round_trips().empty
+    assert store.query("from history.round_trips").empty
+    assert contents() == before
+
+    store.save(store.load("mix"), name="copy")
+    assert json.loads((folder / "store.json").read_text())["format"] == FORMAT
+    with store.catalog.reading() as connection:
+        found = connection.exec_driver_sql("select format, version_num from store, alembic_version")
+        assert tuple(found.one()) == (FORMAT, str(FORMAT))
+    for name, expected in (EXPECTED | {"copy": EXPECTED["mix"]}).items():
+        assert_figures(store.load(name), expected)
 
 
 def test_a_loaded_backtest_plots(store):

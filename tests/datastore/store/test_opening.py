@@ -28,8 +28,8 @@ def test_the_migrations_lead_to_the_tables_in_use(tmp_path, catalog):
         assert context.get_current_revision() == str(FORMAT)
 
 
-def test_an_older_store_is_migrated_when_opened(tmp_path, monkeypatch):
-    cx.Store(tmp_path / "store").save(run(), name="x")
+def test_an_older_store_is_migrated_when_next_saved_to(tmp_path, catalog, monkeypatch):
+    cx.Store(tmp_path / "store", catalog).save(run(), name="x")
     scripts = shutil.copytree(opening.MIGRATIONS, tmp_path / "migrations")
     (scripts / "versions" / "next.py").write_text(
         f"from alembic import op\nrevision, down_revision = '{FORMAT + 1}', '{FORMAT}'\n"
@@ -38,9 +38,12 @@ def test_an_older_store_is_migrated_when_opened(tmp_path, monkeypatch):
     with monkeypatch.context() as later_release:
         later_release.setattr(opening, "MIGRATIONS", scripts)
         later_release.setattr(opening, "FORMAT", FORMAT + 1)
-        assert cx.Store(tmp_path / "store").runs()["reason"].tolist() == ["migrated"]
+        store = cx.Store(tmp_path / "store", catalog)
+        assert store.runs()["reason"].isna().all()
+        store.save(run(), name="y")
+        assert store.runs("x")["reason"].tolist() == ["migrated"]
     with pytest.raises(cx.InputError, match=f"format {FORMAT + 1}.*upgrade crossings"):
-        cx.Store(tmp_path / "store")
+        cx.Store(tmp_path / "store", catalog)
 
 
 def test_a_newer_catalogue_is_refused_even_by_a_store_already_open(tmp_path, catalog):
