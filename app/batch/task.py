@@ -42,7 +42,7 @@ class _Work:
     def through(self, jobs: Sequence[Job]) -> list[Done]:
         for job in jobs:
             with self._isolated(name := job.portfolio.name):
-                self._open[name] = Update(job, self._task.workspace)
+                self._open[name] = Update(job, self._task.workspace, self._task.folder)
         # Runs whose past has changed stay open, and then join those that start from nothing.
         for resumable in (True, False):
             for shared, names in self._groups(resumable).items():

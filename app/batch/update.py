@@ -13,6 +13,7 @@ from ..datastore.store.errors import StoreError
 from ..datastore.store.folder import Folder
 from ..datastore.store.runs import StoredRun, load_run
 from ..datastore.store.staging import Staged, stage
+from ..engine.checkpoint import ends_alike
 from ..engine.errors import InputError
 from ..engine.inputs.feed import Prepared
 from ..engine.kernel.state import NEVER, Log
@@ -55,8 +56,8 @@ class Done:
 class Update:
     """One portfolio's work. Its rows come from a scan that other portfolios may share."""
 
-    def __init__(self, job: Job, workspace: Workspace) -> None:
-        self.plan = Plan(job, workspace)
+    def __init__(self, job: Job, workspace: Workspace, folder: Folder) -> None:
+        self.plan, self._folder = Plan(job, workspace), folder
         self._extras = Extras(job.portfolio, self.plan.files, workspace)
         self._simulation: Simulation | None = None
         self._logs: list[Log] = []
@@ -86,7 +87,9 @@ class Update:
 
     def _resumed(self) -> Simulation:
         plan, before = self.plan, self.plan.before
-        assert before is not None
+        assert before is not None and plan.stored is not None
+        if plan.stored.lacks_round_trips:  # those still open are rebuilt from its trades
+            before = _loaded(self._folder, plan.stored)
         return Simulation(
             plan.policy, plan.settings, before.symbols, before.zone, checkpoint=before.checkpoint
         )
@@ -101,8 +104,7 @@ class Update:
             return False
         trial = self._resumed()
         trial.finish(plan.files.source.label)
-        again = trial.checkpoint()
-        return any(again[part] != before.checkpoint[part] for part in ("books", "assets"))
+        return not ends_alike(before.checkpoint, trial.checkpoint())
 
     def planned(self) -> Done:
         """Say what would be done, after the new rows have been counted."""
@@ -147,7 +149,8 @@ class Update:
             return self._refresh_extras(folder, stored, seen)
         logs, changed = self._logs, set()
         if stored is not None:
-            logs = [settled_log(AccountView(_loaded(folder, stored)).log, stored.checkpoint), *logs]
+            earlier = _loaded(folder, stored)
+            logs = [settled_log(AccountView(earlier).log, earlier.checkpoint), *logs]
         # The notes of `seen` cover the files that were not read again.
         result = finished(
             self._simulation, logs, plan.files.source, lambda: seen.end.fingerprint, seen.notes
