@@ -8,7 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from batches import reason, statuses
+from batches import reason, statuses, write_batch
+from earlier import assert_same_trips, store_as_version_2
+from markets import table
 
 import crossings as cx
 from crossings.batch import plan
@@ -34,7 +36,7 @@ def frozen(folder, version):
 @pytest.mark.parametrize("version", [1, 2])
 def test_resuming_fills_the_orders_that_were_waiting(tmp_path, version, name):
     earlier = frozen(tmp_path, version).load(name)
-    assert earlier.checkpoint["version"] == version
+    assert earlier.accounting_rules == version
     resumed = maker.backtest(name, PRICES[len(STORED) :], resume=earlier)
     anew = maker.backtest(name, PRICES)
     assert (resumed.trades["time"] == "2024-02-02").any()
@@ -95,3 +97,27 @@ def test_a_new_release_with_the_same_rules_resumes(tmp_path, monkeypatch):
     maker.write_inputs(tmp_path, PRICES)
     assert {*statuses(cx.run_batch(path)).values()} == {"resumed"}
     assert {*store.runs()["release"]} == {"99.0"}
+    for name in NAMES:
+        assert_same_trips(store.load(name), maker.backtest(name, PRICES))
+    assert store.runs("table")["round_trips"].tolist() == [2]
+    assert len(list(tmp_path.glob("runs/round_trips/*"))) == 1
+    assert store.verify().ok
+
+
+@pytest.mark.parametrize("cut", range(2, 7))
+def test_a_batch_carries_on_the_round_trips_of_an_old_run(tmp_path, cut):
+    prices = table(A=[100, 104, 99, 108, 111, 103, 107], B=[50, 49, 53, 52, 48, 51, 55])
+    weights = table(A=[0.5, 0, -0.3, 0.4, 0.6, 0, 0.2], B=[0.5, 0.7, 0, 0, 0.3, -0.2, 0])
+    weights.rename_axis("date").to_csv(tmp_path / "weights.csv")
+    portfolio = {"name": "x", "strategy": "target-weights", "weights": "weights.csv", "fee": 0.001}
+    path = write_batch(tmp_path, portfolio, prices=prices[:cut].rename_axis("date"))
+    assert statuses(cx.run_batch(path)) == {"x": "new"}
+    store_as_version_2(store := cx.Store(tmp_path / "runs"), "x")
+    for dry_run in (True, False):
+        assert statuses(cx.run_batch(path, dry_run=dry_run)) == {"x": "unchanged"}
+    write_batch(tmp_path, portfolio, prices=prices.rename_axis("date"))
+    assert statuses(cx.run_batch(path)) == {"x": "resumed"}
+    anew = cx.backtest(prices, cx.TargetWeights(weights), costs=cx.Costs(fee=0.001))
+    assert_same_trips(store.load("x"), anew)
+    assert len(store.round_trips("x")) == anew.metrics["round_trips"] == 6
+    assert len(store.runs(history=True)) == 1 and store.verify().ok
