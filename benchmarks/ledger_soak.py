@@ -1,5 +1,7 @@
 """Hold the engine to the plain ledger over more and longer scenarios than the tests have time for.
 
+Each is also run in chunks of one row, resumed and swept, which must change nothing.
+
 python benchmarks/ledger_soak.py              # 3,000 scenarios, and 300 of ten times the rows
 python benchmarks/ledger_soak.py --seed 17    # describe one, and how the two differ on it
 python benchmarks/ledger_soak.py --kind signals    # the same for signals, stops and limits
@@ -16,6 +18,7 @@ from common import markdown_table
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
 from agreement import check
+from invariants import changes
 from scenarios import scenario
 from signal_scenarios import signal_scenario
 
@@ -30,6 +33,7 @@ def soak(kind: str, seeds: range, length: int) -> Counter[str]:
         case = KINDS[kind](seed, length)
         try:
             books, found = check(case)
+            found += changes(case, books)
         except Exception as error:
             error.add_note(f"Replay it with --kind {kind} --seed {seed} --length {length}.")
             raise
@@ -59,7 +63,8 @@ def main() -> None:
     if given.seed is not None:
         case = KINDS[given.kind](given.seed, given.length)
         print(case)
-        found = check(case)[1]
+        books, found = check(case)
+        found += changes(case, books)
         print("\n".join(found) or "The engine and the ledger agree.")
         raise SystemExit(bool(found))
     runs = [

@@ -8,15 +8,17 @@ from itertools import count, islice
 import numpy as np
 import pandas as pd
 import pytest
-from agreement import options_of, prices_of, strategy_of
+from agreement import options_of, prices_of, strategy_for, strategy_of
 from ledger import Flow, Plan, Tick
 from scenarios import scenario, weights_in
+from signal_scenarios import signal_scenario
 
 import crossings as cx
 
 FILLS = ("observed", "next", "stop", "boundary")
 SEEDS = range(100)
 UNORDERED = ("ruin", "delisting", "split", "write-off")
+AT_A_PRICE = ("stop-loss", "trailing-stop", "take-profit", "limit")
 
 
 def run(case, **changes):
@@ -342,3 +344,51 @@ def test_no_calendar_gives_a_function_an_edge(rule, fill):
     bars = bars_of(fair_walks(5, hours(250).repeat(8)))
     strategy = cx.Strategy(follow_prices, rule, lookback=4)
     assert abs(edge(cx.backtest(bars, strategy, fill=fill, record="row"))) < NO_EDGE
+
+
+def tick_by_tick_bars(seed, days=3000, ticks=16):
+    """Bars of a fair walk in steps of 1, so that it touches every whole price that it passes."""
+    steps = np.random.default_rng(seed).choice([-1.0, 1.0], (days * ticks, 1))
+    times = pd.bdate_range("2001-01-01", periods=days).repeat(ticks)
+    return bars_of(pd.DataFrame(2000 + steps.cumsum(axis=0), times, ["A"]), ticks)
+
+
+STOPS = {
+    "stop-loss": {"stop_loss": cx.Distance(2), "time_stop": 2},
+    "trailing": {"trailing_stop": cx.Distance(2)},
+    "bracket": {"stop_loss": cx.Distance(3), "take_profit": cx.Distance(1)},
+    "limit": {"limit": cx.Distance(2), "take_profit": cx.Distance(1), "time_stop": 1},
+}
+
+
+@pytest.mark.parametrize("fill", ["observed", "next", "stop"])
+@pytest.mark.parametrize("stops", STOPS)
+@pytest.mark.parametrize("weight", [0.5, -0.5])
+def test_no_stop_or_limit_gains_from_the_order_of_a_bar(weight, stops, fill):
+    """Taking the worse extreme first may lose, so only a gain is a fault."""
+    bars = tick_by_tick_bars(6)
+    strategy = cx.Signals(bars.close > 0, weight=weight, **STOPS[stops])
+    assert edge(cx.backtest(bars, strategy, fill=fill, record="row")) < NO_EDGE
+
+
+def test_signals_trade_within_their_bars_and_borrow_nothing_unasked():
+    def fits(case):
+        is_long = case.wording and all(
+            signal.position.weight > 0 and not signal.short_entry
+            for row in case.plan.signals
+            for signal in row.by_symbol.values()
+        )
+        is_plain = case.plan.gross_limit <= 1 and case.terms.holdings is None
+        return is_long and is_plain and case.terms.fill != "boundary"
+
+    for case in islice(filter(fits, map(signal_scenario, count())), 30):
+        options = options_of(replace(case, terms=replace(case.terms, deposit_floor=True)))
+        prices, strategy = prices_of(case, case.rows), strategy_for(case, case.rows)
+        result = cx.backtest(prices, strategy, record="row", **options)
+        assert result.cash[result.equity > 0].min() >= -1e-9 * result.equity.max(), str(case)
+        rows = rows_read(case)[-len(result.equity) :]
+        for trade in result.trades[result.trades["reason"].isin(AT_A_PRICE)].itertuples():
+            tick, mark = rows[trade.row].ticks[trade.symbol], trade.price
+            mark -= trade.slippage / trade.units
+            passed = [price for price in (tick.open, tick.low, tick.high, tick.close) if price]
+            assert min(passed) * (1 - 1e-9) <= mark <= max(passed) * (1 + 1e-9), str(case)

@@ -11,7 +11,7 @@ import pytest
 from ledger import keep_books, trips
 from ledger.inputs import Question
 from markets import as_ticks
-from scenarios import EXCHANGE
+from scenarios import EXCHANGE, last_listing
 from signal_inputs import position_of, signals_of
 from streams import Stream
 
@@ -109,7 +109,9 @@ def backtest(scenario, books):
     """Run the engine, resuming where the scenario asks, but only once the run has begun."""
     rows, closes = scenario.rows, list(dropwhile(lambda c: not any(c.positions), books.closes))
     if scenario.wording:  # signals may well be in cash at the cut
-        closes = [close for close in books.closes if close.time >= books.life[0].time]
+        read = [row for row in rows if row.date >= (scenario.terms.start or row.date)]
+        since = max(books.life[0].time, read[last_listing(read)].time)
+        closes = [close for close in books.closes if close.time >= since]
     cuts = {closes[int(share * len(closes))].time for share in scenario.resume_at if closes}
     ends = [*sorted(cut for cut in cuts if cut < books.closes[-1].time), rows[-1].time]
     options, result = options_of(scenario), None

@@ -29,6 +29,7 @@ class Wording:
     weights: dict[str, float] | None = None  # by symbol
     max_leverage: float | None = None
     one_column: bool = False
+    zoned: bool = False  # the index is in the market's zone, if there is one
     only_new: bool = False  # a resumed run is not given the earlier signals again
 
 

@@ -50,6 +50,7 @@ def signals_for(scenario, rows):
 def signals_of(scenario, rows):
     wording, symbols, signals = scenario.wording, scenario.plan.symbols, signals_for(scenario, rows)
     index = signals[0].label and pd.DatetimeIndex([each.label.begins for each in signals])
+    index = index.tz_localize(scenario.zone) if index is not None and wording.zoned else index
 
     def table(read):
         cells = [[read(row.by_symbol[symbol]) for symbol in symbols] for row in signals]

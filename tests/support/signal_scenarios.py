@@ -73,7 +73,7 @@ def signal_scenario(seed, length=1):
         record=dice.choice(["row", "row", "minute", "hour", "day"]),
         chunk_rows=dice.choice([None, None, 1, 3, 17]),
         resume_at=tuple(sorted(dice.random() for _ in range(dice.choice([0, 0, 1, 2])))),
-        wording=wording,
+        wording=wording and replace(wording, zoned=dice.chance(0.5)),
     )
 
 

@@ -69,7 +69,8 @@ def fill(books, found):
     rules.end_if_ruined(books)
     if books.running:
         order(books, found)
-        executor.fill_orders(books, None, at_close=False, only=found)
+        rules.record_fill(books, executor.fill_orders(books, None, at_close=False, only=found))
+        rules.end_if_ruined(books)
 
 
 def take_open(books, ranges):

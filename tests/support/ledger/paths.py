@@ -36,9 +36,11 @@ class Bar:
             self.move(closes, 1.0)
             if self.event() in ("ruin", "margin"):
                 return  # this is the close, where they have their own steps
-        is_stopped = books.terms.fill == "stop" and bars.halting_prices(books, closes)
-        if moving and not is_stopped:
+        if moving and books.terms.fill == "boundary":
             bars.go_to(books, closes, self.travel)
+        elif moving:  # a stop that only the close reaches has its turn there
+            while books.running and not (bars.halting_prices(books, closes) or self.travel(closes)):
+                pass
         self.move({}, 1.0)
         self.note_crossing()
 

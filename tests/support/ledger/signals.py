@@ -21,11 +21,12 @@ def stance_of(asset):
     return asset.stance if asset.chosen_weight or asset.limit else 0
 
 
-def after_signal(signal, stance, entered, has_limit):
+def after_signal(signal, stance, entered, had_limit):
     """Return the stance that a signal leaves an asset in, and the position that it has entered."""
     enters, exits = signal.entry and not signal.exit, signal.exit and not signal.entry
     enters_short = signal.short_entry and not signal.short_exit
     exits_short = signal.short_exit and not signal.short_entry
+    has_limit = entered.limit is not None if entered else had_limit
     wanted = enters - enters_short
     if wanted and (wanted != stance or has_limit):
         return wanted, replace(signal.position, weight=signal.position.weight * wanted)

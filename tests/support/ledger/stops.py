@@ -77,9 +77,11 @@ def reached(books, asset, price):
 
 def elapsed(books, length, since):
     """Return the rows or the time since a row, whichever `length` is given in."""
-    if isinstance(length, timedelta):
+    if not isinstance(length, timedelta):
+        return books.row_number - since
+    if length % timedelta(days=1):
         return books.row.utc - books.rows[since].utc
-    return books.row_number - since
+    return books.row.time - books.rows[since].time  # whole days go by the wall clock
 
 
 def time_is_up(books, asset):
