@@ -27,6 +27,12 @@ def best_time(work: Callable[[], object], repeats: int = 5, warm_up: bool = True
     return min(timings)
 
 
+def best_times(works: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Time several warm works in turn, so that a slow spell of the machine falls on all alike."""
+    rounds = [[best_time(work, 1, warm_up=False) for work in works] for _ in range(repeats)]
+    return [min(timings) for timings in zip(*rounds, strict=True)]
+
+
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """Lay rows out as a table ready for the docs."""
     lines = [header, ["---"] * len(header), *rows]

@@ -43,10 +43,12 @@ _ASSET_PLANS = (
     *("watch_weight", "watch_scale", *Terms._fields, "restated", "stance", "entry_weight"),
     *(
         "anchor_time",
+        "anchor_wall",
         "anchor",
         "peak",
         "reached",
         "limit_since_time",
+        "limit_since_wall",
         "limit_price",
         "limit_weight",
     ),
@@ -84,7 +86,8 @@ class Account:
     def take_marks(self, onlooker: "Account", first_time: int) -> None:
         """Know the prices that `onlooker` has seen, before a first row at `first_time`."""
         seen, books = onlooker.books[0], self.books
-        books["day"], books["day_end"] = seen["day"], seen["day_end"]
+        for name in ("day", "day_start", "day_end"):
+            books[name] = seen[name]
         books["dates"] = first_time < seen["day_end"]
         self.assets[_MARKS] = onlooker.assets[_MARKS]
         dates = onlooker.assets["priced_date"] - seen["dates"] + books["dates"][0]

@@ -14,14 +14,14 @@ from .instructions import Instructions
 from .kernel.logs import copied, joined, new_draft
 from .kernel.many import RUN, Runs, advance_all
 from .kernel.state import CURSOR, DONE, HOLDINGS_NEVER, Record, Schedule
-from .kernel.tally import DAILY_CLOSE, NEW_TALLY, NO_TICKS, Tallying, finish_tallies
+from .kernel.tally import DAILY_CLOSE, NEW_TALLY, NO_TICKS, Tallying, finish_tallies, new_blocks
 from .opening import open_accounts
 from .passage import Passage, failure
 from .rules.settings import Settings
 from .schedule import NOTHING_DUE
 from .start import AT_THE_START, Start
 
-_ROOM_FOR_EVENTS = 64  # so that the log stays in the cache
+_ROOM_FOR_EVENTS = 128  # so that the log stays in the cache
 _ROOM_FOR_ROWS = 256
 _NO_PATHS = read_only(np.empty((0, 0)))
 
@@ -74,6 +74,7 @@ class Fleet(Passage):
         self._signals, self._numbers = (self._pooled(strategies, n) for n in ("signals", "numbers"))
         self._tallies, self._keep_closes = copied(NEW_TALLY, len(strategies)), keep_closes
         self._closes: list[tuple[np.ndarray, np.ndarray]] = []
+        self._blocks = new_blocks(len(strategies))
         self._errors: dict[int, Exception] = {}
         self._lead, self._paths = 0, _NO_PATHS
 
@@ -118,8 +119,9 @@ class Fleet(Passage):
             self._tallies,
             account.books,
             account.rules,
-            Tallying(NO_TICKS, self.planner.rates, last[0]),
+            Tallying(NO_TICKS, self.planner.rates, last[0], self._blocks[0]),
             last,
+            self._blocks,
         )
         return [
             self._errors.get(run)
@@ -149,11 +151,12 @@ class Fleet(Passage):
                 cursors,
                 self._tallies,
                 closes,
+                self._blocks,
             ),
             feed,
             schedule._replace(signals=self._signals, numbers=self._numbers),
             new_draft(len(self.symbols), _ROOM_FOR_ROWS, 0, _ROOM_FOR_EVENTS),
-            Tallying(recorded, self.planner.rates, closes[0]),
+            Tallying(recorded, self.planner.rates, closes[0], self._blocks[0]),
             self._paths,
         )
         if self._keep_closes:

@@ -45,16 +45,33 @@ def entry_point(function: Function) -> Function:
     return kernel(pipeline_class=WholeProgram, **options)(function)
 
 
-def part(function: Function, always_inline: bool = False) -> Function:
-    """Let entry points and other parts call a function. No two of its arguments may overlap."""
-    declare_part(function, always_inline)
+def _declared(function: Function, manner: str) -> Function:
+    declare_part(function, manner)
     _source_files[function] = _files_behind(function)
     return function
 
 
+def part(function: Function) -> Function:
+    """Let entry points and other parts call a function. No two of its arguments may overlap.
+
+    Its loops are taken to be short, and are neither unrolled nor turned into vector instructions.
+    """
+    return _declared(function, "call")
+
+
 def inlined(function: Function) -> Function:
     """Declare a part that is so small, or so hot, that it always becomes part of its caller."""
-    return part(function, always_inline=True)
+    return _declared(function, "inline")
+
+
+def streaming(function: Function) -> Function:
+    """Declare a part whose loops run over many rows, and are to use vector instructions."""
+    return _declared(function, "vector")
+
+
+def summing(function: Function) -> Function:
+    """Declare a `streaming` part that may add up its terms in any order."""
+    return _declared(function, "sum")
 
 
 def _copied_fields(fields: Any) -> Any:

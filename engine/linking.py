@@ -12,6 +12,7 @@ from typing import Any
 
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
@@ -72,8 +73,11 @@ def _require_apart(function: Callable[..., Any], arguments: tuple[Any, ...]) -> 
         raise TypeError(f"{function.__name__} takes a record and its array; pass the position.")
 
 
-def declare_part(function: Callable[..., Any], always_inline: bool) -> None:
-    """Let kernels that are compiled as a `WholeProgram` call the plain `function`."""
+def declare_part(function: Callable[..., Any], manner: str) -> None:
+    """Let kernels that are compiled as a `WholeProgram` call the plain `function`.
+
+    Its `manner` is "call", "inline", "vector" or "sum"; `jit` has a decorator for each.
+    """
 
     @cache
     def drafted(arguments: tuple[Any, ...]) -> Any:
@@ -81,11 +85,17 @@ def declare_part(function: Callable[..., Any], always_inline: bool) -> None:
         flags: Any = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.no_rewrites = flags.noalias = True
-        flags.nrt, flags.forceinline, flags.error_model = False, always_inline, "numpy"
+        flags.nrt, flags.forceinline, flags.error_model = False, manner == "inline", "numpy"
+        if manner == "sum":
+            flags.fastmath = FastMathOptions({"reassoc"})
         contexts = cpu_target.typing_context, cpu_target.target_context
         draft = _Draft(function.__qualname__)
         result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, draft)
         draft.symbol = result.fndesc.mangled_name
+        code = next(
+            each.globals[draft.symbol] for each in draft.modules if draft.symbol in each.globals
+        )
+        code.attributes.add("noinline" if manner in ("vector", "sum") else "optsize")
         return result
 
     def return_type(*arguments: Any) -> Any:

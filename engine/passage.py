@@ -59,6 +59,7 @@ class Passage:
         self.planner, self.rhythm = Planner(instructions, settings, zone), Rhythm()
         self._onlooker: Account | None = None
         self._has_opens = self.has_begun = False  # begun: past the history
+        self._rows_in_front = 0  # of the table, from the run that was resumed
         # A table by row may also cover the rows that were cut from the prices.
         self._is_by_row = self._table is not None and self._table.labels is None
         self._is_uncut = self._table is not None and self._table.rows == start.rows_given
@@ -124,7 +125,7 @@ class Passage:
                 f"capital is 0 and no deposit falls within {label}, so there is nothing to invest. "
                 "Give some capital, or an earlier deposit."
             )
-        rows = self._books["labels_taken"]
+        rows = self._books["labels_taken"] - self._rows_in_front
         if self._table and self._is_by_row and not self._is_uncut and self._table.rows != rows:
             raise InputError(
                 f"The signals have {self._table.rows:,} rows, but {label} gave this run {rows:,}. "

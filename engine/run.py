@@ -81,7 +81,7 @@ def finished(
     `notes` replace those of the source, for a caller that has read only some of its files.
     """
     notes = source.notes if notes is None else notes
-    logs = [*logs, simulation.finish(source.label)]
+    logs = [*logs, *simulation.draft_finish(source.label, resumable=True)]
     account, policy, settings = simulation.account, simulation.policy, simulation.settings
     zone = simulation.zone
     end = timestamp(account.books[0]["time"], zone)

@@ -1,6 +1,7 @@
 """Lays out for the loop what the calendar holds: rebalances, a table's rows, rates and flows."""
 
 from datetime import tzinfo
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,10 +56,67 @@ class Planner:
         ends, unit = self._lasting.label_ends, self._lasting.label_unit
         return int(ends.searchsorted(time // unit, "right"))
 
-    def end_of_labels(self, count: int) -> int:
-        """Return the time by which so many of the table's labels have ended."""
-        ends = self._lasting.label_ends[:count]
-        return int(ends[-1]) * self._lasting.label_unit if len(ends) else -NEVER
+    def saved_place(self, taken: int) -> dict[str, int]:
+        """Say by time how many labels are taken, as a table may come back with other rows."""
+        ends = self._lasting.label_ends[:taken]
+        if not len(ends):
+            return {"known_until": -NEVER}
+        until = int(ends[-1]) * self._lasting.label_unit
+        return {"known_until": until, "known_then": taken - self.labels_ended(until - 1)}
+
+    def restored_place(self, saved: dict[str, Any]) -> int:
+        """Undo `saved_place`, or count what the first release had taken: all labels begun."""
+        if "known_until" not in saved:
+            starts, unit = self._lasting.label_starts, self._lasting.label_unit
+            return int(np.flatnonzero(starts <= saved["time"] // unit).max(initial=-1)) + 1
+        until = saved["known_until"]
+        return min(
+            self.labels_ended(until),
+            self.labels_ended(until - 1) + saved.get("known_then", NEVER >> 1),
+        )
+
+    def saved_signals(self, first: int, end: int) -> dict[str, Any] | None:
+        """Return some rows of a table of signals as plain data; None for any other table."""
+        table, rows = self._lasting, slice(first, end)
+        if not len(table.signals):
+            return None
+        numbers = (
+            table.numbers.reshape(table.label_count, -1) if len(table.numbers) else table.numbers
+        )
+        return {
+            "starts": (table.label_starts[rows] * table.label_unit).tolist(),
+            "ends": (table.label_ends[rows] * table.label_unit).tolist(),
+            "signals": table.signals.reshape(table.label_count, -1)[rows].tolist(),
+            "numbers": numbers[rows].astype(str).tolist(),  # strict JSON has no infinities
+        }
+
+    def put_in_front(self, saved: dict[str, Any]) -> int:
+        """Add what `saved_signals` kept to a table that does not reach back to it; count those."""
+        table, count = self._lasting, len(saved["signals"])
+        starts, ends = (
+            times * table.label_unit for times in (table.label_starts, table.label_ends)
+        )
+        if len(ends):
+            count = sum(end < ends[0] for end in saved["ends"])
+            starts, ends = (
+                np.r_[saved["starts"][:count], starts],
+                np.r_[saved["ends"][:count], ends],
+            )
+        if not count:
+            return 0
+
+        def before(name: str, cells: np.ndarray) -> np.ndarray:
+            return read_only(np.r_[np.array(saved[name][:count], cells.dtype).ravel(), cells])
+
+        self._lasting = table._replace(
+            label_starts=read_only(starts),
+            label_ends=read_only(ends),
+            label_unit=1,
+            label_count=table.label_count + count,
+            signals=before("signals", table.signals),
+            numbers=before("numbers", table.numbers),
+        )
+        return count
 
     def labels_before(self, first_time: int) -> int:
         """Count the labels that are history to a run from `first_time`.
@@ -69,11 +127,6 @@ class Planner:
             return 0
         is_signals = len(self._lasting.signals) > 0
         return self.labels_ended(first_time - 1 if is_signals else self._eve_of(first_time))
-
-    def labels_begun(self, time: int) -> int:
-        """Count the labels that have begun by `time`, all of which the first release had taken."""
-        begun = np.flatnonzero(self._lasting.label_starts <= time // self._lasting.label_unit)
-        return int(begun.max(initial=-1)) + 1
 
     def _start_of_date(self, time: int) -> int:
         return int(day_starts(local_days(np.array([time]), self._zone), self._zone)[0])

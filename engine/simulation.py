@@ -23,9 +23,9 @@ from .inputs.feed import Prepared
 from .inputs.history import History
 from .inputs.rhythm import Rhythm
 from .instructions import instructions_for
-from .kernel.logs import empty_log
+from .kernel.logs import empty_log, without_spans
 from .kernel.state import HOLDINGS_NEVER, Log, Schedule
-from .logbook import Logbook, Page
+from .logbook import Page, written_out
 from .opening import open_account
 from .passage import Passage, run_through
 from .rules.policy import Policy, in_account
@@ -93,13 +93,12 @@ class Simulation(Passage):
         self.lasting_notes = checkpoint.get("notes", [])
         # A chunk sets this, but the last row may be finished again without one.
         self._has_opens = settled.get("has_opens", False)
-        books, saved = self._books, settled["books"]
-        if self._is_by_row:  # it has a row for each of the new prices
-            books["labels_taken"] = 0
-        elif "known_until" in saved:
-            books["labels_taken"] = self.planner.labels_ended(saved["known_until"])
-        else:
-            books["labels_taken"] = self.planner.labels_begun(saved["time"])
+        # The last row is taken again, so it needs its signals, which new ones may leave out.
+        self._rows_in_front = (
+            self.planner.put_in_front(settled["signals"]) if settled.get("signals") else 0
+        )
+        is_new = self._is_by_row or self._rows_in_front
+        self._books["labels_taken"] = 0 if is_new else self.planner.restored_place(settled["books"])
         if self.history is not None:
             self.history.restore(checkpoint["history"])
 
@@ -122,7 +121,7 @@ class Simulation(Passage):
         return pages
 
     def _written_out(self, pages: list[Page]) -> Log:
-        return Logbook(pages).whole if pages else empty_log(len(self.symbols))
+        return written_out(pages) if pages else empty_log(len(self.symbols))
 
     def foreseen(self, now: int, next_time: int) -> "Simulation":
         """Return a copy, not to be stepped, as it is at `now` if no row precedes `next_time`."""
@@ -154,17 +153,20 @@ class Simulation(Passage):
 
         That time can only be expected, so a run that is resumed takes these entries back.
         """
-        before = None
-        if self._books["unfinished"]:
-            before = (self.account.copy(), copy.deepcopy(self.memory))
-        log = self._written_out(self.draft_finish(label))
-        self._before_finishing = before and (*before, [len(entries) for entries in log])
-        return log
+        return self._written_out(self.draft_finish(label, resumable=True))
 
-    def draft_finish(self, label: str) -> list[Page]:
-        """Do `finish` for a run that will not be resumed."""
+    def draft_finish(self, label: str, resumable: bool) -> list[Page]:
+        """Do `finish`, and return its entries as drafts."""
+        before = None
+        if resumable and self._books["unfinished"]:
+            before = (self.account.copy(), copy.deepcopy(self.memory))
         self._finish(label)
-        return self._new_pages()
+        pages = self._new_pages()
+        if before is not None:
+            logs = [without_spans(page.draft) for page in pages]
+            counts = [sum(map(len, parts)) for parts in zip(*logs, strict=True)]
+            self._before_finishing = (*before, counts)
+        return pages
 
     def checkpoint(self) -> dict[str, Any]:
         """Return the whole state as versioned data that JSON can hold."""
@@ -178,15 +180,20 @@ class Simulation(Passage):
             saved["notes"] = self.lasting_notes
         if self._before_finishing is not None:
             account, memory, entries = self._before_finishing
-            to_finish_again = {"entries_since": entries, "has_opens": self._has_opens}
+            to_finish_again: dict[str, Any] = {
+                "entries_since": entries,
+                "has_opens": self._has_opens,
+            }
+            taken = account.books[0]["labels_taken"], self._books["labels_taken"]
+            if signals := self.planner.saved_signals(*taken):
+                to_finish_again["signals"] = signals
             saved["unfinished"] = self._saved(account, memory) | to_finish_again
             saved["rhythm"] = dict(vars(self.rhythm))
         return saved
 
     def _saved(self, account: Account, memory: dict[str, Any]) -> dict[str, Any]:
         saved = saved_account(account) | {"memory": _plain(memory)}
-        # A table may come back with more rows, or fewer, so its place is kept as a time.
-        saved["books"]["known_until"] = self.planner.end_of_labels(saved["books"]["labels_taken"])
+        saved["books"] |= self.planner.saved_place(saved["books"]["labels_taken"])
         return saved
 
     def _look_on(self, prepared: Prepared) -> None:

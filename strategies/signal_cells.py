@@ -1,6 +1,6 @@
 """Lines up the Series, frames and arrays that make a table of signals."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 from ..engine.errors import InputError
 
+_PANDAS = (pd.Series, pd.DataFrame)
+_BYTES = list(np.arange(16, dtype=np.uint8))
 _MIXED = "Give all of them one index, or fill the gaps: reindex(index, fill_value=False)."
 
 
@@ -27,10 +29,11 @@ def varies_by_row(given: Any) -> bool:
 def cells_of(argument: str, given: Any) -> Cells:
     """Take a Series, a frame or anything that numpy can read. Row numbers are no labels."""
     index = columns = None
-    if isinstance(given, pd.Series | pd.DataFrame):
-        values, index = given.to_numpy(), given.index
-        index = None if index.dtype.kind in "iu" else index
-        if given.ndim == 2:
+    if isinstance(given, _PANDAS):
+        values, index = np.asarray(given.values), given.index
+        if type(index) is not pd.DatetimeIndex and index.dtype.kind in "iu":
+            index = None
+        if values.ndim == 2:
             columns = tuple(map(str, given.columns))
             if len(set(columns)) < len(columns):
                 raise InputError(f"{argument} has two columns with one name; drop or rename one.")
@@ -48,7 +51,7 @@ def flags_of(argument: str, given: Any) -> Cells:
     """Take truth values, or 0 and 1. A missing value, as `shift` leaves, is no signal."""
     cells = cells_of(argument, given)
     values = cells.values
-    if values.dtype == np.bool_:
+    if values.dtype.kind == "b":
         return cells
     values = np.where(pd.isna(values), False, values)
     flags = values == 1
@@ -66,23 +69,40 @@ def place_in(cells: Cells, place: np.ndarray) -> str:
     return row + (f" for {cells.columns[place[1]]!r}" if cells.columns else "")
 
 
-def packed(named: Mapping[str, tuple[Cells, int]]) -> Cells:
-    """Put tables of truth values into one, each as its bit. A lone column applies to all."""
-    (first_name, (shape, _)), *others = named.items()
-    index, columns = shape.times, shape.columns
-    for name, (cells, _) in others:
+def packed(named: Sequence[tuple[str, Cells, int]]) -> Cells:
+    """Put named tables of truth values into one, each as its bit. A lone column applies to all."""
+    table = first = named[0][1]
+    if not all([_is_alike(first, cells) for _, cells, _ in named[1:]]):  # noqa: C419 (quicker)
+        table = _common_shape(named)
+        named = [
+            (name, Cells(lined_up(name, cells, table, False), None, None), bit)
+            for name, cells, bit in named
+        ]
+    signals = np.zeros(table.values.shape, np.uint8)
+    for _, cells, bit in named:
+        signals |= cells.values if bit == 1 else cells.values * _BYTES[bit]
+    return Cells(signals.reshape(len(signals), -1), table.times, table.columns)
+
+
+def _is_alike(cells: Cells, other: Cells) -> bool:
+    has_same_rows = other.times is None or _is_same(cells.times, other.times)
+    return (
+        has_same_rows
+        and cells.columns == other.columns
+        and cells.values.shape == other.values.shape
+    )
+
+
+def _common_shape(named: Sequence[tuple[str, Cells, int]]) -> Cells:
+    """Return a table without signals that has all the times and symbols of the given ones."""
+    first_name, (values, index, columns), _ = named[0]
+    for name, cells, _ in named[1:]:
         if cells.times is not None and not _is_same(index, cells.times):
             index = cells.times if index is None else _union(index, cells.times, first_name, name)
         if cells.columns is not None and cells.columns != columns:
             columns = tuple(dict.fromkeys((*(columns or ()), *cells.columns)))
-    rows = len(shape.values if index is None else index)
-    width = len(columns) if columns else max(cells.values[0].size for cells, _ in named.values())
-    table = Cells(np.zeros((rows, width), np.uint8), index, columns)
-    signals = table.values
-    for name, (cells, bit) in named.items():
-        # Truth values that were made as a view may hold any byte.
-        signals |= np.multiply(lined_up(name, cells, table, False), bit, dtype=np.uint8)
-    return table
+    width = len(columns) if columns else max(np.size(cells.values[0]) for _, cells, _ in named)
+    return Cells(np.zeros((len(values if index is None else index), width), bool), index, columns)
 
 
 def lined_up(argument: str, cells: Cells, table: Cells, missing: Any) -> np.ndarray:

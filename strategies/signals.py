@@ -1,5 +1,6 @@
 """A strategy of entries and exits, with stops and limits. It runs wholly inside the loop."""
 
+import math
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -85,8 +86,14 @@ class Signals(Policy):
     def __post_init__(self) -> None:
         if self.entries is None and self.short_entries is None:
             raise InputError("Signals needs entries, or short_entries.")
-        given = ((name, getattr(self, name), bit) for name, bit in _BITS.items())
-        cells = packed({n: (flags_of(n, each), bit) for n, each, bit in given if each is not None})
+        options = vars(self)
+        cells = packed(
+            [
+                (n, flags_of(n, options[n]), bit)
+                for n, bit in _BITS.items()
+                if options[n] is not None
+            ]
+        )
         cells, weights, largest = _with_weights(cells, self.weight)
         varying, numbers = self._numbers(cells, by_row=weights is None)
         if weights is None:
@@ -99,13 +106,14 @@ class Signals(Policy):
         shape, terms = cells.values.shape, terms_of(self, varies_by_row)
         flat = cells.values.ravel(), numbers.ravel()
         table = Table(labels, *shape, *flat, varying, weights, terms, max_gross)  # type: ignore[call-arg]
-        vars(self).update(_table=table, _symbols=cells.columns)
+        options.update(_table=table, _symbols=cells.columns)
 
     def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:
         """Return the bits of the numbers that vary, and those numbers by row and column."""
         varying, layers = 0, []
         for position, name in enumerate(ENTRY_NUMBERS):
-            given = getattr(self, name)
+            if (given := getattr(self, name)) is None or type(given) is float:
+                continue
             amount = given.amount if isinstance(given, Distance) else given
             if by_row if name == "weight" else varies_by_row(amount):
                 varying |= 1 << position
@@ -140,6 +148,8 @@ class Signals(Policy):
     def notes(self) -> tuple[str, ...]:
         """Mention signals that cancel each other."""
         signals = self._table.signals
+        if signals.max() < ENTRY | EXIT:
+            return ()
         pairs = (ENTRY | EXIT, SHORT_ENTRY | SHORT_EXIT, ENTRY | SHORT_ENTRY)
         clashes = signals[signals & (signals - np.uint8(1)) != 0]
         count = np.count_nonzero(np.any([clashes & pair == pair for pair in pairs], axis=0))
@@ -170,11 +180,14 @@ class Signals(Policy):
             content += numbers[_is_entry(signals[kept])].tobytes()
         counted = {"rows": int(kept.sum()), "digest": digest(content.hex())}
         options = {name: describe(option) for name, option in self._options()}
-        return {"symbols": describe(self._symbols), "signals": counted, **options}
+        kind = {"by_row": table.labels is None, "symbols": describe(self._symbols)}
+        return {**kind, "signals": counted, **options}
 
     def cells(self) -> dict[str, Any]:
         """Return what sets these signals apart in a sweep's table."""
-        mark = zlib.crc32(self._table.numbers.data, zlib.crc32(self._table.signals.data))
+        mark = zlib.crc32(self._table.signals.data)
+        if self._table.varying:
+            mark = zlib.crc32(self._table.numbers.data, mark)
         return {"signals": f"#{mark:08x}", **dict(self._options())}
 
     def _options(self) -> Iterator[tuple[str, Any]]:
@@ -203,6 +216,8 @@ def _is_entry(signals: np.ndarray) -> np.ndarray:
 def _with_weights(cells: Cells, weight: Any) -> tuple[Cells, tuple[float, ...] | None, float]:
     """Return the signals, each column's weight unless it varies, and the most a signal asks for."""
     width = cells.values.shape[1]
+    if type(weight) is float and math.isfinite(weight):
+        return cells, (weight,) * width, abs(weight)
     is_by_symbol = isinstance(weight, pd.Series) and weight.index.inferred_type == "string"
     if not (is_by_symbol and not _are_dates(weight.index)) and not isinstance(weight, Mapping):
         if varies_by_row(weight):

@@ -27,11 +27,19 @@ def recorded_ticks(feed: Feed, span: int) -> np.ndarray:
     """Return the last tick of each recording interval."""
     if span == DAY:
         return np.ascontiguousarray(feed.dates["last_tick"])
-    if span == 0 or len(feed.dates) == len(feed.times):
+    if span == 0 or _are_apart(feed.times, -(-span // feed.time_unit)):
         return np.arange(len(feed.times))
     intervals = int(feed.times[-1] - feed.times[0]) * feed.time_unit // span + len(feed.dates) + 1
     ticks = np.empty(min(len(feed.times), intervals), np.int64)
     return ticks[: _list_ends(feed.times, feed.time_unit, span, feed.dates, ticks)]
+
+
+@entry_point
+def _are_apart(times: np.ndarray, least: int) -> bool:
+    for tick in range(len(times) - 1):  # noqa: SIM110 (numba takes no generators)
+        if times[tick + 1] - times[tick] < least:
+            return False
+    return True
 
 
 @entry_point

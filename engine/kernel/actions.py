@@ -113,6 +113,7 @@ def recognise_delistings(
             continue
         rest(asset, 0.0)
         cancel_limit(asset)
+        asset.asked *= rules.chooser != SIGNALS_TABLE
         has_changed = True
     if has_changed:
         before = books.value

@@ -28,7 +28,7 @@ from .state import (
     Draft,
     Record,
 )
-from .stops import order_stops, stop_corridor, stop_reached
+from .stops import NOT_NOW, order_stops, stop_corridor, stop_reached
 from .trips import note_range
 
 TO_OPEN, TO_LIMIT, TO_WORST, TO_BEST, TO_CLOSE, ARRIVED = range(6)  # cursor.leg
@@ -56,15 +56,14 @@ def cross_bar(books: Record, assets: np.ndarray, cursor: Record) -> int:
 
 
 @inlined
-def _destination(rules: Record, asset: Record, leg: int) -> float:
+def _destination(asset: Record, leg: int) -> float:
     """Return where a leg ends. The low comes before the high, unless that would spare a short."""
     if leg in (TO_OPEN, TO_CLOSE):
         return asset.open if leg == TO_OPEN else asset.close
     if leg == TO_LIMIT:
         side = asset.limit_weight
         return asset.price if side == 0 else asset.low if side > 0 else asset.high
-    rises_first = rules.has_stops != 0 and asset.units < 0
-    return asset.high if rises_first == (leg == TO_WORST) else asset.low
+    return asset.high if asset.rises_first == (leg == TO_WORST) else asset.low
 
 
 @inlined
@@ -75,7 +74,7 @@ def _aim_leg(books: Record, rules: Record, assets: np.ndarray, leg: int) -> bool
     for index in range(len(assets)):
         asset = assets[index]
         is_priced = asset.priced_row == books.row
-        end = _destination(rules, asset, leg) if is_priced else asset.price
+        end = _destination(asset, leg) if is_priced else asset.price
         asset.just_ordered = (
             is_priced and rules.has_stops != 0 and stop_reached(asset, end, end) > 0
         )
@@ -88,12 +87,14 @@ def _aim_leg(books: Record, rules: Record, assets: np.ndarray, leg: int) -> bool
 
 
 @inlined
-def _arrive(books: Record, assets: np.ndarray, cursor: Record) -> None:
+def _arrive(books: Record, rules: Record, assets: np.ndarray, cursor: Record) -> None:
     """End a leg. Highs and lows are not simultaneous, so only assets that will trade go there."""
     for index in range(len(assets)):
         asset = assets[index]
         if asset.just_ordered or cursor.leg == TO_OPEN:
             asset.price = asset.path_to
+        if cursor.leg == TO_LIMIT:
+            asset.rises_first = rules.has_stops != 0 and asset.units < 0
         if cursor.leg == TO_LIMIT and asset.just_ordered:
             # The bar's best price may have come before the entry; only its close is sure not to.
             if asset.limit_weight > 0:
@@ -119,7 +120,7 @@ def _count_if_high_fires_too(
 ) -> None:
     """Count a bar in which taking the low first is a guess, and come back to the present mark."""
     mark, heeds = assets[0].price, cursor.heeds
-    assets[0].path_to = _destination(rules, assets[0], TO_BEST)
+    assets[0].path_to = _destination(assets[0], TO_BEST)
     fires = trigger_along(books, rules, assets, heeds, books.cash, 1.0, ROUNDING)[0] != NOTHING
     books.two_sided_bars += fires
     assets[0].path_to = mark
@@ -133,7 +134,7 @@ def _fill_stops(
     """Fill the stops and limits at the marks, and nothing else. The leg then goes on."""
     post_interest(books, assets, cursor)
     if books.value > 0:
-        order_stops(books, rules, assets, False)
+        order_stops(books, rules, assets, NOT_NOW)
         cursor.only_just_ordered = 1
         fill_and_record(books, rules, assets, cursor, log)
         cursor.only_just_ordered = 0
@@ -163,7 +164,7 @@ def follow_leg(books: Record, rules: Record, assets: np.ndarray, cursor: Record,
         cause = follow_path(books, rules, assets, cursor, jumps)
         if cause[0] != NOTHING:
             return _act_on_path(books, rules, assets, cursor, log, cause, jumps)
-    _arrive(books, assets, cursor)
+    _arrive(books, rules, assets, cursor)
     if reaches_stop:
         return _fill_stops(books, rules, assets, cursor, log)
     cursor.leg += 1

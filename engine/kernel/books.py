@@ -142,10 +142,10 @@ def book_trade(
     reason: int,
 ) -> float:
     """Trade one asset to `position` at the market, and return what that cost."""
-    asset, trade = assets[index], log.trades[np.uintp(cursor.trades)]
+    asset, trade = assets[np.uintp(index)], log.trades[np.uintp(cursor.trades)]
     units = position - asset.units
     fee, spread, slippage, _ = trade_cost(rules, asset, units)
-    trade.asset, trade.reason, trade.price = index, reason, fill_price(rules, asset, units > 0)
+    trade.asset, trade.reason, trade.price = index, reason, fill_price(rules, asset, units)
     trade.fee, trade.slippage = fee, spread + slippage
     note_range(asset, asset.price, asset.price)
     _enter_trade(books, asset, cursor, log, trade, position)

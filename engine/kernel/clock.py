@@ -34,7 +34,8 @@ def set_clock(books: Record, rules: Record, cursor: Record, feed: Feed, tick: in
         while feed.dates[date].last_tick < tick:
             date += 1
         books.dates += date + 1 - cursor.date
-        books.day, books.day_end, cursor.date = feed.dates[date].day, feed.dates[date].end, date + 1
+        entered, cursor.date = feed.dates[np.uintp(date)], date + 1
+        books.day, books.day_start, books.day_end = entered.day, entered.start, entered.end
     books.record_end = end_of_interval(time, rules.record_span, books.day_end)
 
 
@@ -44,6 +45,13 @@ def end_of_interval(time: int, span: int, day_end: int) -> int:
     if span == 0:
         return time
     return day_end if span == DAY else min((time // span + 1) * span, day_end)
+
+
+@inlined
+def wall_time(books: Record) -> int:
+    """Return what the zone's clocks show. They change early in a day, so its end is the guide."""
+    until_end = DAY if books.time == books.day_start else min(books.day_end - books.time, DAY)
+    return (books.day + 1) * DAY - until_end
 
 
 @inlined

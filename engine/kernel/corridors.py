@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inlined, part
+from ..jit import inlined, streaming
 from .detection import cost_ceiling
 from .state import HEED_BAND, HEED_BOUNDARY, NEVER, RUNNING, Feed, Record
 from .stops import has_live_stops, stop_corridor, trailing_level
 
 CAUTION = 1e-9  # far above rounding, far below any boundary
 Corridor = tuple[float, float]
-_BLOCK = 32
+_FIRST_BLOCK, _LONGEST_BLOCK = 32, 512
 
 
 @inlined
@@ -64,15 +64,15 @@ def clear_of_stops(corridor: Corridor, asset: Record) -> Corridor:
 
 
 @inlined
-def _range_of_block(lows: np.ndarray, highs: np.ndarray, first: int) -> Corridor:
-    """Positive floats sort as their bits do, and integers compile to vector instructions.
+def range_of(lows: np.ndarray, highs: np.ndarray, first: int, count: int, stride: int) -> Corridor:
+    """Return the lowest and highest of some prices. One that is missing comes out at either end.
 
-    A negative or missing price comes out at one end or the other.
+    Positive floats sort as their bits do, and integers compile to vector instructions.
     """
     lowest: Any = NEVER
     highest: Any = -NEVER
-    for offset in range(_BLOCK):
-        cell = np.uintp(first + offset)  # unsigned: no check for negative indices
+    for offset in range(count):
+        cell = np.uintp(first + offset * stride)  # unsigned: no check for negative indices
         lowest = min(lowest, np.float64(lows[cell]).view(np.int64))
         highest = max(highest, np.float64(highs[cell]).view(np.int64))
     return np.int64(lowest).view(np.float64), np.int64(highest).view(np.float64)
@@ -85,7 +85,7 @@ def _trailing_line(asset: Record) -> tuple[float, float]:
     return (trailing_level(asset, 1.0) - constant) * caution, constant * caution
 
 
-@part
+@streaming
 def stay_within(
     corridor: Corridor,
     asset: Record,
@@ -93,35 +93,36 @@ def stay_within(
     feed: Feed,
     column: int,
     ticks: tuple[int, int],
-    trails: bool,
 ) -> tuple[int, float, float]:
     """Return the first of the `ticks` to leave a corridor, and the lowest and highest before it.
 
-    If it `trails`, the corridor narrows as the asset's trailing stop would move.
+    The corridor narrows as the asset's trailing stop would move.
     """
     lows, highs = (feed.low, feed.high) if cursor.has_bars else (feed.close, feed.close)
     (floor, ceiling), (tick, end), stride = corridor, ticks, feed.row_stride
     rising, falling = (0.0, 0.0), (0.0, np.inf)
-    if trails and asset.trailing_stop < np.inf and has_live_stops(asset):
+    if asset.trailing_stop < np.inf and has_live_stops(asset):
         line = _trailing_line(asset)
         rising, falling = (line, falling) if asset.units > 0 else (rising, line)
-    origin, lowest, highest = column * feed.asset_stride, np.inf, 0.0
+    origin, lowest, highest, length = column * feed.asset_stride, np.inf, 0.0, _FIRST_BLOCK
     while tick < end:
-        while stride == 1 and tick + _BLOCK <= end:
-            low, high = _range_of_block(lows, highs, origin + tick)
-            new_floor = max(floor, rising[0] * high + rising[1])
-            new_ceiling = min(ceiling, falling[0] * low + falling[1])
-            if not (low > new_floor and high < new_ceiling):
-                break
-            floor, ceiling, tick = new_floor, new_ceiling, tick + _BLOCK
+        block_end = min(tick + length, end)
+        low, high = range_of(lows, highs, origin + tick * stride, block_end - tick, stride)
+        new_floor = max(floor, rising[0] * high + rising[1])
+        new_ceiling = min(ceiling, falling[0] * low + falling[1])
+        if low > new_floor and high < new_ceiling:
+            floor, ceiling, tick = new_floor, new_ceiling, block_end
             lowest, highest = min(lowest, low), max(highest, high)
-        block_end = min(tick + _BLOCK, end)
-        while tick < block_end:
-            cell = np.uintp(origin + tick * stride)
-            low, high = lows[cell], highs[cell]
-            if not (low > floor and high < ceiling):
-                return tick, lowest, highest
-            floor = max(floor, rising[0] * high + rising[1])
-            ceiling = min(ceiling, falling[0] * low + falling[1])
-            lowest, highest, tick = min(lowest, low), max(highest, high), tick + 1
+            length = min(2 * length, _LONGEST_BLOCK)
+        elif length > _FIRST_BLOCK:
+            length = _FIRST_BLOCK
+        else:
+            while tick < block_end:
+                cell = np.uintp(origin + tick * stride)
+                low, high = lows[cell], highs[cell]
+                if not (low > floor and high < ceiling):
+                    return tick, lowest, highest
+                floor = max(floor, rising[0] * high + rising[1])
+                ceiling = min(ceiling, falling[0] * low + falling[1])
+                lowest, highest, tick = min(lowest, low), max(highest, high), tick + 1
     return tick, lowest, highest

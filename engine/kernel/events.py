@@ -16,6 +16,7 @@ from .orders import (
 from .state import (
     BAND,
     CALENDAR,
+    CATCH_UP,
     MARGIN,
     NO_EVENT,
     PLACED,
@@ -132,6 +133,7 @@ def _record_lone_orders(
         if asset.traded:
             cause = (asset.reason, direction, index)
             _log_crossing(books, rules, assets, cursor, log, cause, observed)
+            asset.reason = CATCH_UP if asset.by_weight else asset.reason
         asset.alone = asset.by_weight != 0 and not asset.traded
         if not asset.by_weight and asset.asked != 0 and asset.units * asset.asked <= 0:
             order_alone(books, asset, 0.0, asset.reason, -1)

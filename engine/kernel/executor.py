@@ -119,12 +119,17 @@ def _book_positions(
     log: Draft,
     forced_by: int,
 ) -> None:
-    for side in (-1.0, 1.0):
+    count = 0
+    for side in (-1.0, 1.0):  # queued without branching, as sides come in no order
         for index in range(len(assets)):
-            asset = assets[index]
-            if asset.filling and (asset.position - asset.units) * side > 0:
-                reason = asset.reason if forced_by == NOTHING else forced_by
-                book_trade(books, rules, assets, cursor, log, index, asset.position, reason)
+            if count < len(assets):
+                asset, assets[np.uintp(count)].queued = assets[index], index
+                count += (asset.filling != 0) & ((asset.position - asset.units) * side > 0)
+    for place in range(count):
+        index = assets[place].queued
+        asset = assets[np.uintp(index)]
+        reason = asset.reason if forced_by == NOTHING else forced_by
+        book_trade(books, rules, assets, cursor, log, index, asset.position, reason)
     revalue(books, assets)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .loop import LOG_HEADROOM
-from .state import CASH_FLOW, CROSSING, EQUITY, SPAN, TRADE, TRIP, Draft, Log
+from .state import CASH_FLOW, CROSSING, EQUITY, SCRATCH_ROWS, SPAN, TRADE, TRIP, Draft, Log
 
 # The cursor's count of the entries in each array of a draft.
 _COUNTERS = (
@@ -34,6 +34,7 @@ def new_draft(asset_count: int, rows: int, holdings: int, events: int) -> Draft:
         trips=np.empty(events + spare * asset_count, TRIP),
         spans=np.empty(events + spare, SPAN),
         span_units=np.empty((events + spare, asset_count)),
+        scratch=np.empty((2, SCRATCH_ROWS)),
     )
 
 
@@ -50,7 +51,8 @@ def empty_log(asset_count: int) -> Log:
 def take_written(draft: Draft, cursor: np.ndarray) -> Draft:
     """Return the filled part of each array, and have the loop write from the start again."""
     place = cursor[0]
-    written = Draft(*(whole[: place[name]] for whole, name in zip(draft, _COUNTERS, strict=True)))
+    parts = (whole[: place[name]] for whole, name in zip(draft, _COUNTERS, strict=False))
+    written = Draft(*parts, draft.scratch)  # type: ignore[call-arg]
     for name in _COUNTERS:
         place[name] = 0
     return written

@@ -62,7 +62,14 @@ from .state import (
     Record,
     Schedule,
 )
-from .stops import expire_limits, order_stops, take_answered_terms, trail
+from .stops import (
+    AT_ANY_PRICE,
+    AT_REAL_OPENS,
+    expire_limits,
+    order_stops,
+    take_answered_terms,
+    trail,
+)
 from .table import look_up_weights, next_row_time, take_labels
 from .trips import begin_trip, note_range
 
@@ -133,17 +140,15 @@ def _begin(
 
 
 @inlined
-def _open(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed, log: Draft
-) -> int:
+def _open(books: Record, rules: Record, assets: np.ndarray, cursor: Record, log: Draft) -> int:
     """Fill the orders that waited for this bar's open, and the stops that it has passed."""
     post_interest(books, assets, cursor)
     has_stopped = False
     if rules.has_stops:
         for index in range(len(assets) if cursor.has_bars else 0):
             note_range(assets[index], assets[index].price, assets[index].price)
-        is_real_price = len(feed.open) > 0 or not cursor.has_bars
-        has_stopped = order_stops(books, rules, assets, is_real_price)
+        clock = AT_REAL_OPENS if cursor.has_bars else AT_ANY_PRICE
+        has_stopped = order_stops(books, rules, assets, clock)
     is_placed = books.event_stage == PLACED
     if is_placed or has_stopped or count_fillable(books, rules, assets, cursor)[0]:
         if books.value <= 0:
@@ -177,7 +182,7 @@ def _mark(books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed
 @inlined
 def _stop_at_close(books: Record, rules: Record, assets: np.ndarray) -> bool:
     """Order what the closes have reached, and only then let the trailing stops follow."""
-    has_stopped = order_stops(books, rules, assets, True)
+    has_stopped = order_stops(books, rules, assets, AT_ANY_PRICE)
     expire_limits(books, assets, books.row + 1, books.time + 1)
     for index in range(len(assets)):
         trail(books, assets[index])
@@ -391,7 +396,7 @@ def run_on(
         if phase == BEGIN:
             phase = _begin(books, rules, assets, cursor, feed, schedule, log)
         elif phase == OPEN:
-            phase = _open(books, rules, assets, cursor, feed, log)
+            phase = _open(books, rules, assets, cursor, log)
         elif phase == PATH:
             phase = follow_leg(books, rules, assets, cursor, log)
         elif phase == MARK:

@@ -28,6 +28,7 @@ class Runs(NamedTuple):
     cursors: np.ndarray
     tallies: np.ndarray
     closes: np.ndarray
+    blocks: np.ndarray
 
 
 @entry_point
@@ -54,7 +55,7 @@ def advance_all(
             continue
         schedule.signals = schedule_arrays.signals[run.signals : run.signals_end]
         schedule.numbers = schedule_arrays.numbers[run.numbers : run.numbers_end]
-        needs.closes = every.closes[number]
+        needs.closes, needs.block = every.closes[number], every.blocks[number]
         if len(paths):
             feed.close = paths[run.path]
         run.outcome = LOG_FULL

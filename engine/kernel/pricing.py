@@ -1,5 +1,7 @@
 """What a position is worth and what a trade costs. Nothing else in the loop works these out."""
 
+import math
+
 import numpy as np
 
 from ..jit import inlined
@@ -25,11 +27,21 @@ def held(asset: Record) -> float:
 
 
 @inlined
-def fill_price(rules: Record, asset: Record, buying: bool) -> float:
+def _side(units: float) -> float:
+    """Return +1 for a purchase, or else -1. A branch here would often be guessed wrong."""
+    return -math.copysign(1.0, 0.0 - units)
+
+
+@inlined
+def _gap(asset: Record, side: float) -> float:
+    return abs(max(side * asset.ask_gap, -side * asset.bid_gap))
+
+
+@inlined
+def fill_price(rules: Record, asset: Record, units: float) -> float:
     """Return the price of a purchase or a sale, after the spread and slippage."""
-    if buying:
-        return (asset.price + asset.ask_gap) * (1 + rules.slippage)
-    return (asset.price - asset.bid_gap) * (1 - rules.slippage)
+    side = _side(units)
+    return (asset.price + side * _gap(asset, side)) * (1 + side * rules.slippage)
 
 
 @inlined
@@ -38,10 +50,10 @@ def trade_cost(rules: Record, asset: Record, units: float) -> tuple[float, float
 
     Their sum must be convex in `units`, which is all that the solver asks of it.
     """
-    side = 1.0 if units > 0 else -1.0
-    gap = asset.ask_gap if units > 0 else asset.bid_gap
+    side = _side(units)
+    gap = _gap(asset, side)
     slipped = (asset.price + side * gap) * rules.slippage
-    fee_per_unit = fill_price(rules, asset, units > 0) * asset.fee
+    fee_per_unit = fill_price(rules, asset, units) * asset.fee
     fee = abs(units) * fee_per_unit + rules.fixed_fee
     if fee < rules.minimum_fee:
         fee, fee_per_unit = rules.minimum_fee, 0.0

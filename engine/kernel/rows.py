@@ -6,7 +6,7 @@ from ..jit import inlined
 from .actions import apply_action
 from .books import accrue_interest, log_equity, note_priced, note_quote
 from .clock import set_clock
-from .state import FILL_NEXT, FILL_OBSERVED, RESTS, RUNNING, UNFUNDED, Draft, Feed, Record, Schedule
+from .state import FILL_NEXT, FILL_OBSERVED, RUNNING, UNFUNDED, Draft, Feed, Record, Schedule
 
 
 @inlined
@@ -76,8 +76,9 @@ def _read_bar(rules: Record, asset: Record, feed: Feed, cell: np.uintp) -> None:
     """Without an open, a bar begins as near to the last mark as it can."""
     asset.low, asset.high = feed.low[cell], feed.high[cell]
     asset.open = feed.open[cell] if len(feed.open) else np.nan
-    if np.isnan(asset.open):
-        if rules.fill == FILL_NEXT and asset.waits != RESTS:  # its order fills at the close
+    asset.has_open = not np.isnan(asset.open)
+    if not asset.has_open:
+        if rules.fill == FILL_NEXT and asset.by_weight:  # its order fills at the close
             asset.low = asset.high = asset.close
         asset.open = min(max(asset.price if asset.price else asset.close, asset.low), asset.high)
 

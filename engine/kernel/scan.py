@@ -6,18 +6,20 @@ row to the accounting. Holdings do not change on the rows it passes, so it logs 
 
 import numpy as np
 
-from ..jit import inlined, part
+from ..jit import inlined, part, streaming
 from .books import log_equity, note_quote, revalue
 from .clock import first_from, set_clock
-from .corridors import CAUTION, clear_of_stops, price_corridor, stay_within
+from .corridors import CAUTION, clear_of_stops, price_corridor, range_of, stay_within
 from .detection import cost_ceiling
-from .pricing import position_value
+from .pricing import worth
 from .state import (
+    DAY,
     HEED_BAND,
     HEED_BOUNDARY,
     NEVER,
     PLACED,
     RUNNING,
+    SCRATCH_ROWS,
     SIGNALS_TABLE,
     WEIGHTS_TABLE,
     Draft,
@@ -30,8 +32,8 @@ from .table import pass_labels, tick_of_next_label
 from .tick_scan import skip_ticks
 from .trips import note_range
 
-_WINDOW = 128  # rows that stay in the cache while each asset has its turn
-_ANY_PRICE = (0.0, np.inf)
+_CLOCK_CHANGE = DAY // 12  # more than daylight saving can bring a deadline forward
+_FIRST_WINDOW = 16  # rows that each asset takes in turn. It doubles while they are quiet
 
 
 @inlined
@@ -51,60 +53,98 @@ def _scan_one_asset(
     corridor = price_corridor(books, rules, asset)
     if rules.has_stops:
         corridor = clear_of_stops(corridor, asset)
-    tick, lowest, highest = stay_within(corridor, asset, cursor, feed, 0, (cursor.tick, end), True)
+    tick, lowest, highest = stay_within(corridor, asset, cursor, feed, 0, (cursor.tick, end))
     _live_through(books, rules, asset, lowest, highest)
     return tick
 
 
-@inlined
-def _scan_portfolio(
-    books: Record, rules: Record, assets: np.ndarray, feed: Feed, first: int, end: int
+@streaming
+def _count_quiet_rows(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    feed: Feed,
+    first: int,
+    values: np.ndarray,
+    excess: np.ndarray,
 ) -> int:
-    """Return the first tick, up to `end`, that lacks a price or may set off a rule."""
+    """Count the rows from `first` that have every price and set off no rule.
+
+    `values` and `excess` are working space, as long as the rows to be looked at.
+    """
+    close, stride, count = feed.close, feed.row_stride, len(values)
+    for row in range(count):
+        values[row], excess[row] = books.cash, 0.0
+    for index in range(len(assets)):
+        units, origin = assets[index].units, first * stride + index * feed.asset_stride
+        for row in range(count):
+            price = close[np.uintp(origin + row * stride)]
+            values[row] += worth(units, price)
+            excess[row] += abs(worth(units, price)) if price > 0 else np.inf
     rate, fixed = cost_ceiling(books, rules, len(assets))
-    floor, ceiling = -np.inf, np.inf
+    floor, ceiling, margin = -np.inf, np.inf, rules.maintenance_margin + CAUTION
     if rules.heeds & HEED_BOUNDARY:
         floor = books.reference * rules.down_ratio * (1 + CAUTION) + fixed
         ceiling = books.reference * rules.up_ratio * (1 - CAUTION)
-    for tick in range(first, end):
-        row, net, gross, quiet = tick * feed.row_stride, 0.0, 0.0, True
-        for index in range(len(assets)):
-            price = feed.close[np.uintp(row + index * feed.asset_stride)]
-            position = position_value(assets[index], price)
-            net += position
-            gross += abs(position)
-            quiet &= price > 0  # an infinite price shows in the value
-        value = books.cash + net
-        quiet &= (value < ceiling) & (value > rules.maintenance_margin * gross)
+    for row in range(count):
+        value, gross = values[row], excess[row]
+        quiet = (value < ceiling) & (value > margin * gross)
         quiet &= value - rate * (books.target_gross * value + gross) > floor
-        for index in range(len(assets) if rules.heeds & HEED_BAND else 0):
-            asset = assets[index]
-            position = position_value(asset, feed.close[np.uintp(row + index * feed.asset_stride)])
-            quiet &= abs(position - asset.target * value) <= asset.band * value
-        if not quiet:
-            return tick
-    return end
+        excess[row] = -1.0 if quiet else 1.0
+    for index in range(len(assets) if rules.heeds & HEED_BAND else 0):
+        asset, origin = assets[index], first * stride + index * feed.asset_stride
+        units, target, band = asset.units, asset.target, asset.band
+        for row in range(count):
+            drift = worth(units, close[np.uintp(origin + row * stride)]) - target * values[row]
+            excess[row] = max(excess[row], abs(drift) - band * values[row])
+    first_loud = count
+    for row in range(count):
+        first_loud = min(first_loud, row if excess[row] > 0 else count)
+    return first_loud
+
+
+@streaming
+def _live_through_all(
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    ticks: tuple[int, int],
+) -> None:
+    lows, highs = (feed.low, feed.high) if cursor.has_bars else (feed.close, feed.close)
+    first, count, stride = ticks[0], ticks[1] - ticks[0], feed.row_stride
+    for index in range(len(assets)):
+        if assets[index].units != 0:
+            origin = first * stride + index * feed.asset_stride
+            lowest, highest = range_of(lows, highs, origin, count, stride)
+            _live_through(books, rules, assets[index], lowest, highest)
 
 
 @part
 def _scan_many_assets(
-    books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed, end: int
+    books: Record,
+    rules: Record,
+    assets: np.ndarray,
+    cursor: Record,
+    feed: Feed,
+    log: Draft,
+    end: int,
 ) -> int:
     """Return the first tick, up to `end`, that may set off a rule or some asset's stop."""
     first = window_end = cursor.tick
+    length = _FIRST_WINDOW
     while first == window_end < end:
-        window_end = min(first + _WINDOW, end)
-        tick = _scan_portfolio(books, rules, assets, feed, first, window_end)
+        window_end, length = min(first + length, end), min(2 * length, SCRATCH_ROWS)
+        values, excess = log.scratch[0, : window_end - first], log.scratch[1, : window_end - first]
+        tick = first + _count_quiet_rows(books, rules, assets, feed, first, values, excess)
         for index in range(len(assets) if rules.has_stops else 0):
             asset = assets[index]
             if asset.units != 0 or asset.limit_weight != 0:
-                corridor = clear_of_stops(_ANY_PRICE, asset)
-                tick = stay_within(corridor, asset, cursor, feed, index, (first, tick), True)[0]
-        for index in range(len(assets) if tick > first else 0):
-            asset = assets[index]
-            if asset.units != 0:
-                seen = stay_within(_ANY_PRICE, asset, cursor, feed, index, (first, tick), False)
-                _live_through(books, rules, asset, seen[1], seen[2])
+                corridor = clear_of_stops((0.0, np.inf), asset)
+                tick = stay_within(corridor, asset, cursor, feed, index, (first, tick))[0]
+        if tick > first:
+            _live_through_all(books, rules, assets, cursor, feed, (first, tick))
         first = tick
     return first
 
@@ -160,8 +200,10 @@ def _first_tick_due(
     if cursor.flow < len(schedule.flows):
         deadline = min(deadline, schedule.flows[cursor.flow].time)
     for index in range(len(assets) if rules.has_stops else 0):
-        own_row, own_time = deadline_of(assets[index])
-        row, deadline = min(row, own_row), min(deadline, own_time)
+        own_row, own_time = deadline_of(books, assets[index])
+        row = min(row, own_row)
+        if own_time != NEVER:
+            deadline = min(deadline, own_time, max(own_time - _CLOCK_CHANGE, books.day_end))
     if feed.times[first] * feed.time_unit >= deadline:
         return first
     if deadline != NEVER:
@@ -209,7 +251,9 @@ def skip_quiet_rows(
         else:
             is_running = books.status == RUNNING
             end = (
-                _scan_many_assets(books, rules, assets, cursor, feed, end) if is_running else first
+                _scan_many_assets(books, rules, assets, cursor, feed, log, end)
+                if is_running
+                else first
             )
         if end > first:
             _pass_over(books, rules, assets, cursor, feed, log, end - 1)

@@ -102,11 +102,16 @@ def _take_numbers(rules: Record, asset: Record, schedule: Schedule, label: int) 
 @part
 def take_holdings(books: Record, rules: Record, assets: np.ndarray, schedule: Schedule) -> None:
     """Count the positions that the run begins with as entered on its first row."""
-    label = max(min(books.labels_taken, schedule.label_count) - 1, 0)
+    label = min(books.labels_taken, schedule.label_count) - 1
     for index in range(len(assets)):
         asset = assets[index]
         if asset.units != 0 and asset.column >= 0:
-            _take_numbers(rules, asset, schedule, label)
+            if label >= 0:
+                _take_numbers(rules, asset, schedule, label)
+            lacks = OF_STOP_LOSS * (asset.stop_loss == np.inf)
+            lacks |= OF_TRAILING_STOP * (asset.trailing_stop == np.inf)
+            lacks |= OF_TAKE_PROFIT * (asset.take_profit == np.inf)
+            books.holdings_without_stops += lacks & rules.varying != 0
             asset.stance = -1 if asset.units * asset.entry_weight < 0 else 1
         asset.asked, asset.restated = held(asset) / books.value, 1.0
     adopt_weights(books, rules, assets)

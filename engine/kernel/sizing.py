@@ -62,7 +62,7 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
     """Solve V' = V - costs(V') for the sized assets. Costs are convex, so Newton's steps end."""
     after = books.value
     for _ in range(_MOST_STEPS):
-        costs = slope = 0.0
+        costs = slope = aims = 0.0
         for index in range(len(assets)):
             asset = assets[index]
             if asset.sized:
@@ -70,10 +70,11 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
                 units = (asset.aim * after - held(asset)) * per_money + asset.fixed
                 cost, per_unit = total_cost(rules, asset, units)
                 costs += cost
+                aims += abs(asset.aim)
                 slope += per_unit * asset.aim * per_money
         step = (books.value - costs - after) / (1 + slope)
         after += step
-        if abs(step) <= 1e-15 * abs(after) or after <= 0:
+        if abs(step) <= 1e-15 * abs(after) or after <= 0 or aims == 0:
             break
     return after
 

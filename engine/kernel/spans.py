@@ -36,6 +36,20 @@ def _copy_logged(draft: Draft, whole: Log, taken: Place, until: Place, written: 
 
 
 @entry_point
+def count_within(spans: np.ndarray, ticks: np.ndarray) -> int:
+    """Count the sorted ticks that `write_out` takes from the spans."""
+    count = place = 0
+    for number in range(len(spans)):
+        span = spans[number]
+        first = first_from(ticks, 1, place, span.first_tick, place)
+        place = first_from(
+            ticks, 1, first, span.last_tick, first + span.last_tick - span.first_tick
+        )
+        count += place - first
+    return count
+
+
+@entry_point
 def write_out(
     draft_arrays: Draft,
     feed_arrays: Feed,

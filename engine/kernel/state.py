@@ -17,6 +17,7 @@ Record = Any  # one element of a structured array, with its fields as attributes
 DAY = 86_400_000_000_000
 NEVER = np.iinfo(np.int64).max
 ROUNDING = 1e-12  # relative differences below this are floating-point noise
+SCRATCH_ROWS = 256
 DUST = 1e-9  # a share of the value that is too small to wait for
 
 FILLS = ("observed", "next", "stop", "boundary")
@@ -62,7 +63,7 @@ def _fields(integers: str = "", floats: str = "") -> list[tuple[str, str]]:
 BOOKS_STATE = [
     # The clock. An `unfinished` row has its closing marks, and awaits the next row's time.
     *_fields("row time day dates first_time status started unfinished"),
-    *_fields("day_end record_end recorded eventful"),
+    *_fields("day_start day_end record_end recorded eventful"),
     *_fields(floats="capital cash value gross"),
     # The targets, and the share of the value that the latest rebalance asked to borrow.
     *_fields("has_targets has_held", "target_gross target_net loan_weight"),
@@ -79,7 +80,7 @@ BOOKS_STATE = [
     *_fields(floats="event_observed"),
     # Totals.
     *_fields("margin_calls two_sided_bars trade_count entries_cut entries_missed"),
-    *_fields("closed_trips winning_trips", "won lost"),
+    *_fields("holdings_without_stops closed_trips winning_trips", "won lost"),
     *_fields(floats="fees slippage spread interest_paid interest_earned short_fees"),
     *_fields(floats="dividends flows turnover rate_days"),
 ]
@@ -119,21 +120,21 @@ ASSET_STATE = [
     # Stops are measured from the `anchor`, and trail the `peak`: the best mark `reached` by the
     # last close. Splits and dividends since the terms were set have `restated` their distances.
     *TERMS,
-    *_fields("anchor_row anchor_time stopped_row", "anchor peak reached restated"),
+    *_fields("anchor_row anchor_time anchor_wall stopped_row", "anchor peak reached restated"),
     # An entry that waits for `limit_price`.
-    *_fields("limit_since_row limit_since_time", "limit_price limit_weight"),
+    *_fields("limit_since_row limit_since_time limit_since_wall", "limit_price limit_weight"),
     # The signal that it entered on, as +1 or -1, and the weight of an entry.
     *_fields("stance", "entry_weight"),
 ]
 # A fill takes the assets that are `filling`. Each that is `sized` wants `fixed` units and `aim` of
 # the value, but trades only with the sign of `one_way`. Rounded, that is its `planned` position,
-# and `position` is what the cash allows.
+# and `position` is what the cash allows. `queued` lists the assets in the order they are booked.
 _FILL = [
-    *_fields("filling sized rounds_position traded just_ordered"),
+    *_fields("filling sized rounds_position traded queued just_ordered"),
     *_fields(floats="fixed aim one_way wanted planned position cost"),
 ]
 # `column` is its place in the strategy's table, or -1.
-_BAR = _fields("column", "close open low high path_from path_to")
+_BAR = _fields("column rises_first has_open", "close open low high path_from path_to")
 ASSET = record_type(ASSET_STATE + _FILL + _BAR, align=True)
 
 RULES = record_type(
@@ -265,3 +266,4 @@ class Draft(NamedTuple):
     trips: np.ndarray
     spans: np.ndarray
     span_units: np.ndarray
+    scratch: np.ndarray  # two lines of SCRATCH_ROWS, for scans and tallies

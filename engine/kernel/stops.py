@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..jit import inlined, part
+from .clock import wall_time
 from .orders import adopt_weights, holding, loan_for, order_alone
 from .state import (
+    DAY,
     DUST,
     LIMIT,
     NEVER,
@@ -25,6 +27,7 @@ from .trips import drop_anchor
 
 _WORTHWHILE_SHARE = 0.01  # of its weight; an entry with less room would only block the next one
 _NEARLY_ALL = 0.9
+NOT_NOW, AT_REAL_OPENS, AT_ANY_PRICE = range(3)  # when time stops fire
 
 
 @inlined
@@ -81,23 +84,28 @@ def stop_reached(asset: Record, low: float, high: float) -> int:
 
 
 @inlined
-def deadline_of(asset: Record) -> tuple[int, int]:
-    """Return the row and the time at which the asset's limit expires, or its time stop fires."""
+def deadline_of(books: Record, asset: Record) -> tuple[int, int]:
+    """Return the row and the time at which the asset's limit expires, or its time stop fires.
+
+    Whole days go by the zone's clocks, as they now stand, so that daylight saving loses no day.
+    """
     if asset.limit_weight != 0:
-        row, time = asset.limit_since_row, asset.limit_since_time
+        row, time, wall = asset.limit_since_row, asset.limit_since_time, asset.limit_since_wall
         rows, length = asset.limit_rows, asset.limit_time
-    elif has_live_stops(asset):
-        row, time = asset.anchor_row, asset.anchor_time
+    elif (asset.hold_rows or asset.hold_time) and has_live_stops(asset):
+        row, time, wall = asset.anchor_row, asset.anchor_time, asset.anchor_wall
         rows, length = asset.hold_rows, asset.hold_time
     else:
         return NEVER, NEVER
+    if length and length % DAY == 0:
+        time = wall - (wall_time(books) - books.time)
     return row + rows if rows else NEVER, time + length if length else NEVER
 
 
 @inlined
 def cancel_limit(asset: Record) -> None:
     """Forget the entry that waited for a price, if there is one."""
-    asset.limit_since_row = asset.limit_since_time = 0
+    asset.limit_since_row = asset.limit_since_time = asset.limit_since_wall = 0
     asset.limit_price = asset.limit_weight = 0.0
 
 
@@ -106,7 +114,7 @@ def place_limit(books: Record, asset: Record, weight: float) -> None:
     """Have an entry wait for the price to come its way by the asset's `limit`."""
     asset.limit_price = _moved(asset, asset.price, asset.limit, OF_LIMIT, -np.sign(weight))
     asset.limit_weight, asset.limit_since_row = weight, books.row
-    asset.limit_since_time = books.time
+    asset.limit_since_time, asset.limit_since_wall = books.time, wall_time(books)
     if asset.price == 0:
         cancel_limit(asset)
         books.entries_missed += 1
@@ -129,7 +137,7 @@ def expire_limits(books: Record, assets: np.ndarray, next_row: int, next_time: i
     """Cancel the limits that do not last until a given row and time."""
     for index in range(len(assets)):
         if assets[index].limit_weight != 0:
-            row, time = deadline_of(assets[index])
+            row, time = deadline_of(books, assets[index])
             if next_row > row or next_time > time:
                 cancel_limit(assets[index])
 
@@ -143,8 +151,8 @@ def trail(books: Record, asset: Record) -> None:
 
 
 @part
-def order_stops(books: Record, rules: Record, assets: np.ndarray, by_clock: bool) -> bool:
-    """Order what the marks have reached, and with `by_clock` the time stops. Tell if any were."""
+def order_stops(books: Record, rules: Record, assets: np.ndarray, clock: int) -> bool:
+    """Order what the marks have reached, and the time stops if the `clock` allows. Tell if any."""
     any_ordered = False
     for index in range(len(assets)):
         asset = assets[index]
@@ -152,8 +160,9 @@ def order_stops(books: Record, rules: Record, assets: np.ndarray, by_clock: bool
         if asset.priced_row != books.row:
             continue
         reason, weight = stop_reached(asset, asset.price, asset.price), asset.limit_weight
+        by_clock = clock == AT_ANY_PRICE or (clock == AT_REAL_OPENS and asset.has_open != 0)
         if reason == NOTHING and by_clock and weight == 0:
-            row, time = deadline_of(asset)
+            row, time = deadline_of(books, asset)
             reason = TIME_STOP if books.row >= row or books.time >= time else NOTHING
         if reason != NOTHING:
             cancel_limit(asset)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import by_reference, entry_point, inlined, part, record_type
+from ..jit import by_reference, entry_point, inlined, part, record_type, streaming, summing
 from .clock import first_from
+from .pricing import worth
 from .spans import value_in_span
-from .state import NEVER, RUNNING, Draft, Feed, Record
+from .state import NEVER, RUNNING, SCRATCH_ROWS, Draft, Feed, Record
 
 # Sums over daily closes. `cash` sums what the rate earned, and `downside` the squares of the
 # shortfalls from that. `cubes` and `fourths` are for skew and kurtosis.
@@ -17,18 +18,20 @@ _SUMS = {"last": np.nan} | dict.fromkeys(
 # Where the run has got to. `growth` is the value of one unit, unmoved by flows. `peak` and `trough`
 # see every recorded row. `start_row` and `start_time` are those of the first deposit into an
 # account without capital, and `held_row` and `held_time` those of the first position. `rate` was
-# in force at the last close, and `date` is a place in the feed's dates.
+# in force at the last close, `date` and `place` point into the feed's dates and
+# its recorded ticks.
 _OPENING = {
     **_SUMS,
     **dict.fromkeys(("time", "day", "day_end", "first_day", "last_day", "tallied_to"), -NEVER),
     **{"start_row": 0, "start_time": -NEVER, "held_row": NEVER, "held_time": NEVER},
     **{"scale": 0.0, "growth": 1.0, "peak": 1.0, "trough": 1.0},
-    **{"rate": 0.0, "next_rate": 0, "date": 0, "closes": 0},
+    **{"rate": 0.0, "next_rate": 0, "date": 0, "place": 0, "waiting": 0, "closes": 0},
 }
 TALLY = record_type([(name, type(value)) for name, value in _OPENING.items()], align=True)
 NEW_TALLY = np.array([tuple(_OPENING.values())], TALLY)
 DAILY_CLOSE = record_type([("time", "i8"), ("day", "i8"), ("growth", "f8")])
 _UNSET = -NEVER
+_BLOCK = 128
 
 
 class Tallying(NamedTuple):
@@ -37,31 +40,55 @@ class Tallying(NamedTuple):
     recorded: np.ndarray  # the ticks that end a recording interval
     rates: np.ndarray
     closes: np.ndarray  # takes each date's close, unless it is empty
+    # Closes are summed a whole block at a time, so that chunks never change the order of sums.
+    # The first line holds the `waiting` closes, after the last one summed; the second, what cash
+    # earned up to each.
+    block: np.ndarray
 
 
 NO_TICKS = np.empty(0, np.int64)
 
 
-@inlined
-def _add_close(tally: Record, close: float, cash_return: float) -> None:
-    if tally.last > 0:
-        change = close / tally.last - 1
-        shortfall, square = min(change - cash_return, 0.0), change * change
-        tally.count += 1
-        tally.total += change
-        tally.squares += square
-        tally.cubes += square * change
-        tally.fourths += square * square
-        tally.cash += cash_return
-        tally.downside += shortfall * shortfall
-    tally.last = close
+def new_blocks(runs: int) -> np.ndarray:
+    """Return an empty `block` for each run."""
+    return np.zeros((runs, 2, _BLOCK + 1))
+
+
+@summing
+def _add_returns(tally: Record, closes: np.ndarray, cash_returns: np.ndarray) -> None:
+    """Add the return up to each close after the first. There is none from a close of 0 or less."""
+    count = total = squares = cubes = fourths = cash = downside = 0.0
+    for index in range(len(closes) - 1):
+        counts = closes[index] > 0
+        change = closes[index + 1] / closes[index] - 1 if counts else 0.0
+        earned = cash_returns[index + 1] * counts
+        shortfall, square = min(change - earned, 0.0), change * change
+        count += counts
+        total += change
+        squares += square
+        cubes += square * change
+        fourths += square * square
+        cash += earned
+        downside += shortfall * shortfall
+    tally.count, tally.total = tally.count + count, tally.total + total
+    tally.squares, tally.cubes = tally.squares + squares, tally.cubes + cubes
+    tally.fourths, tally.cash = tally.fourths + fourths, tally.cash + cash
+    tally.downside, tally.last = tally.downside + downside, closes[len(closes) - 1]
 
 
 @entry_point
 def add_closes(tallies: np.ndarray, closes: np.ndarray, cash_returns: np.ndarray) -> None:
-    """Add daily closes, and what cash earned up to each, to a tally's sums. Ruin ends them."""
-    for index in range(len(closes)):
-        _add_close(tallies[0], closes[index], cash_returns[index])
+    """Add all of a run's daily closes, and what cash earned up to each, to a new tally."""
+    _add_returns(tallies[0], closes, cash_returns)
+
+
+@streaming
+def _sum_block(tally: Record, block: np.ndarray) -> None:
+    closes, cash_returns = block[0][: tally.waiting + 1], block[1]
+    _add_returns(tally, closes, cash_returns)
+    closes[0], tally.waiting = tally.last, 0
+    for index in range(len(cash_returns)):
+        cash_returns[index] = 0.0
 
 
 @inlined
@@ -80,10 +107,12 @@ def _close_date(tally: Record, books: Record, rules: Record, needs: Tallying) ->
         tally.closes += 1
     if books.status != RUNNING and tally.tallied_to >= books.restart_time:
         return
-    cash_return = 0.0
+    tally.waiting += 1
+    needs.block[0, np.uintp(tally.waiting)] = tally.growth
     if tally.rate != 0:
-        cash_return = tally.rate * (tally.day - tally.last_day) / rules.year_days
-    _add_close(tally, tally.growth, cash_return)
+        needs.block[1, tally.waiting] = tally.rate * (tally.day - tally.last_day) / rules.year_days
+    if tally.waiting == _BLOCK:
+        _sum_block(tally, needs.block)
     if tally.first_day == _UNSET:
         tally.first_day = tally.day
     tally.tallied_to, tally.last_day = tally.time, tally.day
@@ -94,17 +123,17 @@ def _close_date(tally: Record, books: Record, rules: Record, needs: Tallying) ->
 
 @inlined
 def _move_to(
-    tally: Record, books: Record, rules: Record, feed: Feed, needs: Tallying, time: int, date: int
-) -> int:
-    """Move the clock, closing the date that it leaves. Return the place in the feed's dates."""
+    tally: Record, books: Record, rules: Record, feed: Feed, needs: Tallying, time: int
+) -> None:
+    """Move the clock, closing the date that it leaves."""
     if time >= tally.day_end:
         if tally.day != _UNSET and tally.start_time != _UNSET:
             _close_date(tally, books, rules, needs)
-        while feed.dates[np.uintp(date)].end <= time:
-            date += 1
-        tally.day, tally.day_end = feed.dates[np.uintp(date)].day, feed.dates[np.uintp(date)].end
+        while feed.dates[np.uintp(tally.date)].end <= time:
+            tally.date += 1
+        date = feed.dates[np.uintp(tally.date)]
+        tally.day, tally.day_end = date.day, date.end
     tally.time = time
-    return date
 
 
 @inlined
@@ -125,6 +154,88 @@ def _take_flow(tally: Record, flow: Record) -> None:
         tally.scale *= 1 + flow.amount / flow.value_before
 
 
+@streaming
+def _take_rows(
+    tally: Record, feed: Feed, log: Draft, span: int, first: int, growth: np.ndarray
+) -> None:
+    """Fill `growth` for consecutive ticks of a span, and note their drawdown."""
+    close, stride, cash, scale = feed.close, feed.row_stride, log.spans[span].cash, tally.scale
+    last = log.span_units.shape[1] - 1
+    for index in range(last + 1):
+        units, origin = log.span_units[span, index], first * stride + index * feed.asset_stride
+        for row in range(len(growth)):
+            net = worth(units, close[np.uintp(origin + row * stride)])
+            net += growth[row] if index > 0 else 0.0
+            growth[row] = (cash + net) / scale if index == last else net
+    peak, trough = tally.peak, tally.trough
+    for row in range(len(growth)):
+        peak = max(peak, growth[row])
+        if growth[row] < trough * peak:
+            trough = growth[row] / peak
+    tally.peak, tally.trough, tally.growth = peak, trough, growth[len(growth) - 1]
+
+
+@inlined
+def _take_daily_rows(
+    tally: Record, feed: Feed, log: Draft, needs: Tallying, span: int, first: int, end: int
+) -> int:
+    """Take rows that are a date each, straight into the block. Return the tick that comes next.
+
+    The last of them stays open, to be closed like any other row.
+    """
+    place = tally.waiting + 1
+    count = min(end - first, _BLOCK - tally.waiting)
+    growth, last = needs.block[0][place : place + count], first + count - 1
+    _take_rows(tally, feed, log, span, first, growth)
+    for row in range(count - 1 if len(needs.closes) else 0):
+        close, tick = needs.closes[tally.closes], first + row
+        close.time, close.day = feed.times[tick] * feed.time_unit, feed.dates[tick].day
+        close.growth, tally.closes = growth[row], tally.closes + 1
+    if count > 1:
+        tally.waiting += count - 1
+        tally.tallied_to = feed.times[np.uintp(last - 1)] * feed.time_unit
+        tally.last_day = feed.dates[np.uintp(last - 1)].day
+    tally.day, tally.day_end = feed.dates[np.uintp(last)].day, feed.dates[np.uintp(last)].end
+    return last + 1
+
+
+@inlined
+def _take_span(
+    tally: Record,
+    books: Record,
+    rules: Record,
+    feed: Feed,
+    log: Draft,
+    needs: Tallying,
+    number: int,
+) -> None:
+    """Take in a span's recorded rows: many at a time where every row is recorded."""
+    span, recorded = log.spans[np.uintp(number)], needs.recorded
+    is_dense = len(recorded) == len(feed.times)
+    place = span.first_tick
+    if not is_dense:
+        place = first_from(recorded, 1, tally.place, span.first_tick, tally.place)
+    while place < len(recorded) and recorded[np.uintp(place)] < span.last_tick:
+        tick = recorded[np.uintp(place)]
+        _move_to(tally, books, rules, feed, needs, feed.times[np.uintp(tick)] * feed.time_unit)
+        is_usual = books.status == RUNNING and tally.first_day != _UNSET and tally.scale > 0
+        if not (is_dense and is_usual and (tally.held_row != NEVER or span.value == span.cash)):
+            value = value_in_span(feed, log, number, tick)
+            _take_value(tally, span.first_row + tick - span.first_tick, value, span.cash)
+            place += 1
+            continue
+        if len(feed.dates) == len(feed.times):
+            place = _take_daily_rows(tally, feed, log, needs, number, tick, span.last_tick)
+            tally.date = place - 1
+        else:
+            while feed.dates[tally.date].last_tick < tick:
+                tally.date += 1
+            place = min(span.last_tick, feed.dates[tally.date].last_tick + 1, tick + SCRATCH_ROWS)
+            _take_rows(tally, feed, log, number, tick, log.scratch[0][: place - tick])
+        tally.time = feed.times[np.uintp(place - 1)] * feed.time_unit
+    tally.place = place
+
+
 @part
 def take_draft(
     tally: Record,
@@ -140,32 +251,21 @@ def take_draft(
     entries, flows, spans = counts
     if tally.start_time == _UNSET and books.capital > 0:
         tally.start_time, tally.scale = books.first_time, books.capital
-    date = tally.date
-    entry = flow = place = 0
+    entry = flow = 0
     for number in range(spans + 1):
-        is_span = number < spans
-        while entry < (log.spans[number].equity if is_span else entries):
-            logged = log.equity[entry]
-            date = _move_to(tally, books, rules, feed, needs, logged.time, date)
+        while entry < (log.spans[number].equity if number < spans else entries):
+            logged = log.equity[np.uintp(entry)]
+            _move_to(tally, books, rules, feed, needs, logged.time)
             while flow < flows and log.flows[flow].row <= logged.row:
                 _take_flow(tally, log.flows[flow])
                 flow += 1
             _take_value(tally, logged.row, logged.value, logged.cash)
             entry += 1
-        if is_span:
-            span, recorded = log.spans[number], needs.recorded
-            guess = span.first_tick if len(recorded) == len(feed.times) else place
-            place = first_from(recorded, 1, place, span.first_tick, guess)
-            while place < len(recorded) and recorded[np.uintp(place)] < span.last_tick:
-                tick = recorded[np.uintp(place)]
-                time = feed.times[np.uintp(tick)] * feed.time_unit
-                date = _move_to(tally, books, rules, feed, needs, time, date)
-                value = value_in_span(feed, log, number, tick)
-                _take_value(tally, span.first_row + tick - span.first_tick, value, span.cash)
-                place += 1
-    tally.date = 0 if ends_chunk else date
+        if number < spans:
+            _take_span(tally, books, rules, feed, log, needs, number)
     if ends_chunk:  # the log may hold its last row back, when this feed's dates will be gone
-        _move_to(tally, books, rules, feed, needs, books.time, date)
+        _move_to(tally, books, rules, feed, needs, books.time)
+        tally.date = tally.place = 0
 
 
 @inlined
@@ -175,6 +275,7 @@ def take_last_row(tally: Record, books: Record, rules: Record, needs: Tallying) 
         tally.growth = books.value / tally.scale
     _note_drawdown(tally)
     _close_date(tally, books, rules, needs)
+    _sum_block(tally, needs.block)
 
 
 @entry_point
@@ -200,9 +301,10 @@ def finish_tallies(
     rules: np.ndarray,
     tallying: Tallying,
     closes: np.ndarray,
+    blocks: np.ndarray,
 ) -> None:
     """Close each run's last date, and write it to the run's row of `closes`."""
     needs = by_reference(tallying)
     for run in range(len(tallies)):
-        needs.closes, tallies[run].closes = closes[run], 0
+        needs.closes, needs.block, tallies[run].closes = closes[run], blocks[run], 0
         take_last_row(tallies[run], books[run], rules[run], needs)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..jit import inlined, part
+from ..jit import inlined, streaming
 from .books import log_equity, note_priced, note_quote, revalue
 from .clock import end_of_interval, priced_today
 from .corridors import CAUTION, Corridor, narrow
@@ -26,7 +26,7 @@ def _keep_in_band(values: Corridor, asset: Record, position: float) -> Corridor:
     return narrow(values, position, asset.band - asset.target - CAUTION)
 
 
-@part
+@streaming
 def skip_ticks(
     books: Record,
     rules: Record,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..jit import inlined
+from .clock import wall_time
 from .pricing import position_value
 from .state import ROUNDING, Draft, Record
 
@@ -21,6 +22,7 @@ def drop_anchor(books: Record, asset: Record) -> None:
     if asset.anchor == 0:
         asset.anchor = asset.peak = asset.reached = asset.price
         asset.anchor_row, asset.anchor_time = books.row, books.time
+        asset.anchor_wall = wall_time(books)
 
 
 @inlined
@@ -54,7 +56,9 @@ def _end_trip(books: Record, asset: Record, trip: Record) -> None:
     books.winning_trips += trip.profit > 0
     books.won += max(trip.profit, 0.0)
     books.lost -= min(trip.profit, 0.0)
-    asset.entry_row = asset.entry_time = asset.anchor_row = asset.anchor_time = 0
+    asset.entry_row = asset.entry_time = asset.anchor_row = asset.anchor_time = (
+        asset.anchor_wall
+    ) = 0
     asset.trip_cash = asset.invested = asset.entry_units = asset.entry_price = 0.0
     asset.entry_mark = asset.highest = asset.lowest = 0.0
     asset.anchor = asset.peak = asset.reached = 0.0

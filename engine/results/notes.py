@@ -209,6 +209,11 @@ def _entries(account: Account) -> Iterator[str]:
             f"{books['entries_cut']:,} of the entries got less than 90% of their weight, as other "
             "positions had the rest. Lower weight, or raise max_leverage."
         )
+    if books["holdings_without_stops"]:
+        yield (
+            f"{books['holdings_without_stops']:,} of the holdings lacked a stop, as one that varies "
+            "by row had no value on the first row. Give it one there, or a later trade_from."
+        )
     if books["entries_missed"]:
         yield (
             f"{books['entries_missed']:,} of the entries were not made, for want of room or money. "

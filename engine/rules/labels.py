@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass, field
 from datetime import date, datetime, tzinfo
+from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
@@ -12,7 +13,7 @@ import pandas as pd
 
 from ..inputs.calendar import as_dates, nanoseconds_in, on_clock
 from ..inputs.ticks import read_only
-from ..kernel.state import DAY
+from ..kernel.state import DAY, NEVER
 
 _NAMES_A_PERIOD = re.compile(r"\d{4}(-\d\d?){0,2}|\d{8}")
 _NO_LENGTH = 0
@@ -71,6 +72,12 @@ class Labels:
             return starts
         return starts + pd.to_timedelta(np.maximum(self.lengths - DAY, 0))
 
+    @cached_property
+    def is_rising(self) -> bool:
+        """Whether each label starts after the one before."""
+        times = self.starts.asi8
+        return bool((times[1:] > times[:-1]).all())
+
     def take(self, rows: np.ndarray) -> "Labels":
         """Return the labels at the given positions."""
         return Labels(self.starts[rows], None if self.lengths is None else self.lengths[rows])
@@ -80,7 +87,7 @@ class Labels:
         if zone not in self._on_clocks:
             starts, ends, unit = self._spans(zone)
             order, repeats = None, False
-            if not (ends[1:] > ends[:-1]).all():
+            if not (self.is_rising if starts is ends else (ends[1:] > ends[:-1]).all()):
                 if (ends[1:] < ends[:-1]).any():
                     order = np.argsort(ends, kind="stable")
                     starts, ends = starts[order], ends[order]
@@ -97,7 +104,8 @@ class Labels:
             starts = starts.tz_convert(zone)
         are_dates = starts[is_stamp].is_normalized
         if self.lengths is None and not are_dates and (starts.tz is None) == (zone is None):
-            return starts.asi8, starts.asi8, nanoseconds_in(np.dtype(f"M8[{starts.unit}]"))
+            times = starts.asi8
+            return times, times, nanoseconds_in(starts.values.dtype)
         lengths = np.zeros(len(starts), np.int64) if self.lengths is None else self.lengths.copy()
         lengths[is_stamp] = DAY * are_dates
         starts = starts.as_unit("ns")
@@ -119,9 +127,12 @@ def _of_timestamps(argument: str, index: pd.DatetimeIndex) -> Labels:
             and np.array_equal(known.asi8, index.asi8)
         ):
             return labels
-    if len(index):  # the extremes show any that is missing or out of range
-        as_dates(argument, index[[index.asi8.argmin(), index.asi8.argmax()]])
-    labels = _in_use[next(_serial) % _MOST_COMPARED] = Labels(index)
+    labels, times = Labels(index), index.asi8
+    if len(times):
+        least, most = times[[0, -1]] if labels.is_rising else (times.min(), times.max())
+        if max(-int(least), int(most)) * nanoseconds_in(index.values.dtype) >= NEVER:
+            as_dates(argument, index)  # says which is missing or out of range
+    _in_use[next(_serial) % _MOST_COMPARED] = labels
     return labels
 
 

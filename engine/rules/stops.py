@@ -87,14 +87,15 @@ class Position:
 
 def terms_of(given: Any, varies: Callable[[Any], bool] = lambda _: False) -> Terms:
     """Check the stops and limit of a `Position` or `Signals`. A distance that `varies` is left."""
-    distances, in_price = [], 0
-    for name in DISTANCES:
-        distance = getattr(given, name)
+    distances, in_price = [np.inf] * len(DISTANCES), 0
+    for position, name in enumerate(DISTANCES):
+        if (distance := getattr(given, name)) is None:
+            continue
         is_price = isinstance(distance, Distance)
         amount = distance.amount if is_price else distance
         in_price |= _BITS[name] * is_price
-        is_absent = distance is None or varies(amount)
-        distances.append(np.inf if is_absent else checked_distance(name, amount, is_price))
+        if not varies(amount):
+            distances[position] = checked_distance(name, amount, is_price)
     if given.limit_expires is not None and given.limit is None:
         raise InputError("limit_expires needs a limit; give one, such as limit=0.01.")
     hold = _rows_or_time("time_stop", given.time_stop)

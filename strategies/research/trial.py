@@ -16,6 +16,7 @@ from ...engine.kernel.tally import (
     NO_TICKS,
     Tallying,
     finish_tallies,
+    new_blocks,
     tally_draft,
 )
 from ...engine.logbook import Page
@@ -119,15 +120,19 @@ class _TalliedSimulation:
     def __init__(self, simulation: Simulation, keep_closes: bool) -> None:
         self._simulation, self._keep_closes = simulation, keep_closes
         self._tally, self._closes = copied(NEW_TALLY), []  # type: ignore[var-annotated]
+        self._blocks = new_blocks(1)
 
     def step(self, prepared: Prepared) -> None:
         self._take(self._simulation.draft_step(prepared))
 
     def finish(self, label: str) -> list[Finished]:
         simulation, last = self._simulation, np.empty((1, 1), DAILY_CLOSE)
-        self._take(simulation.draft_finish(label))
-        account, needs = simulation.account, Tallying(NO_TICKS, simulation.planner.rates, last[0])
-        finish_tallies(self._tally, account.books, account.rules, needs, last)
+        self._take(simulation.draft_finish(label, resumable=False))
+        account, needs = (
+            simulation.account,
+            Tallying(NO_TICKS, simulation.planner.rates, last[0], self._blocks[0]),
+        )
+        finish_tallies(self._tally, account.books, account.rules, needs, last, self._blocks)
         return [Finished(account, self._tally, joined([*self._closes, last[0]]))]
 
     def _take(self, pages: list[Page]) -> None:
@@ -140,7 +145,7 @@ class _TalliedSimulation:
                     page.prepared.recorded(page.rules["record_span"]),
                 )
             closes = np.empty((len(feed.dates) + 1) * self._keep_closes, DAILY_CLOSE)
-            needs, is_last = Tallying(recorded, rates, closes), page is pages[-1]
+            needs, is_last = Tallying(recorded, rates, closes, self._blocks[0]), page is pages[-1]
             tally_draft(self._tally, account.books, account.rules, feed, page.draft, needs, is_last)
             if count := self._tally[0]["closes"]:
                 self._closes.append(compacted(closes[:count]))
