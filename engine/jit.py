@@ -15,7 +15,7 @@ from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 from .linking import WholeProgram, declare_part
-from .references import reference_to
+from .references import fetch_early, reference_to
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,6 +80,7 @@ def _copied_fields(fields: Any) -> Any:
 
 # An entry point passes its named tuples on like this. Their fields can then also be replaced.
 by_reference: Any = _copied_fields if _IS_INTERPRETED else reference_to
+prefetch: Any = (lambda array, position: None) if _IS_INTERPRETED else fetch_early
 
 
 def record_type(fields: list[tuple[str, Any]], align: bool = False) -> np.dtype:

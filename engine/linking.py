@@ -16,6 +16,14 @@ from numba.core.cpu_options import FastMathOptions
 from numba.core.registry import cpu_target
 from numba.extending import lower_builtin, type_callable
 
+# By a part's manner. Vector instructions only slow a loop over a few assets down.
+_ATTRIBUTES = {
+    "call": ("optsize", "noimplicitfloat"),
+    "inline": (),
+    "vector": ("noinline",),
+    "sum": ("noinline",),
+}
+
 
 class _Draft(JITCodeLibrary):
     """Holds a part's code, and what that calls, for the entry points that use it."""
@@ -95,7 +103,8 @@ def declare_part(function: Callable[..., Any], manner: str) -> None:
         code = next(
             each.globals[draft.symbol] for each in draft.modules if draft.symbol in each.globals
         )
-        code.attributes.add("noinline" if manner in ("vector", "sum") else "optsize")
+        for attribute in _ATTRIBUTES[manner]:
+            code.attributes.add(attribute)
         return result
 
     def return_type(*arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Lets compiled code pass a named tuple of arrays as one pointer.
+"""Lets compiled code pass a named tuple of arrays as one pointer, and fetch memory early.
 
 numba spreads a tuple over a function's arguments, seven words for each array, which makes every
 call slow to compile and to run.
@@ -6,6 +6,7 @@ call slow to compile and to run.
 
 from typing import Any
 
+from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
@@ -63,3 +64,18 @@ def reference_to(context: Any, target: Any) -> Any:
         return cgutils.alloca_once_value(builder, values[0])
 
     return _Reference(target)(target), generate
+
+
+@intrinsic
+def fetch_early(context: Any, array: Any, position: Any) -> Any:
+    """Start bringing an element into the cache. One that is out of bounds does no harm."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        prefetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(prefetch, [address, *map(cgutils.int32_t, (0, 3, 1))])  # read, keep, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.intp), generate

@@ -183,7 +183,7 @@ def _mark(books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed
 def _stop_at_close(books: Record, rules: Record, assets: np.ndarray) -> bool:
     """Order what the closes have reached, and only then let the trailing stops follow."""
     has_stopped = order_stops(books, rules, assets, AT_ANY_PRICE)
-    expire_limits(books, assets, books.row + 1, books.time + 1)
+    expire_limits(books, assets, books.row + 1, books.time)
     for index in range(len(assets)):
         trail(books, assets[index])
     return has_stopped

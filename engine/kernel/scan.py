@@ -6,7 +6,7 @@ row to the accounting. Holdings do not change on the rows it passes, so it logs 
 
 import numpy as np
 
-from ..jit import inlined, part, streaming
+from ..jit import inlined, part, prefetch, streaming
 from .books import log_equity, note_quote, revalue
 from .clock import first_from, set_clock
 from .corridors import CAUTION, clear_of_stops, price_corridor, range_of, stay_within
@@ -33,6 +33,7 @@ from .tick_scan import skip_ticks
 from .trips import note_range
 
 _CLOCK_CHANGE = DAY // 12  # more than daylight saving can bring a deadline forward
+_ROWS_AHEAD, _TOO_MANY_FOR_CACHE = 128, 1 << 15
 _FIRST_WINDOW = 16  # rows that each asset takes in turn. It doubles while they are quiet
 
 
@@ -187,6 +188,22 @@ def _pass_over(
 
 
 @inlined
+def _fetch_ahead(books: Record, cursor: Record, feed: Feed, schedule: Schedule, end: int) -> None:
+    """Events read times and bars in jumps that the processor cannot foresee, so ask for them."""
+    if len(feed.times) < _TOO_MANY_FOR_CACHE:
+        return
+    for tick in range(max(cursor.tick, end - _ROWS_AHEAD) + _ROWS_AHEAD, end + _ROWS_AHEAD, 8):
+        prefetch(feed.times, tick)
+        prefetch(feed.close, tick)
+        if len(schedule.label_ends):
+            prefetch(schedule.label_ends, books.labels_taken + tick - cursor.tick)
+        if cursor.has_bars:
+            prefetch(feed.open, tick)
+            prefetch(feed.low, tick)
+            prefetch(feed.high, tick)
+
+
+@inlined
 def _first_tick_due(
     books: Record, rules: Record, assets: np.ndarray, cursor: Record, feed: Feed, schedule: Schedule
 ) -> int:
@@ -256,6 +273,7 @@ def skip_quiet_rows(
                 else first
             )
         if end > first:
+            _fetch_ahead(books, cursor, feed, schedule, end)
             _pass_over(books, rules, assets, cursor, feed, log, end - 1)
     if rules.chooser == SIGNALS_TABLE and cursor.tick > first:
         pass_labels(books, rules, cursor, feed, schedule, first, books.row - first_row)

@@ -35,12 +35,12 @@ def _stance(asset: Record) -> int:
 
 
 @inlined
-def _heeded(asset: Record, stance: int) -> int:
+def _heeded(stance: int, has_limit: bool) -> int:
     """Return the signals that would change something. A new entry replaces a waiting limit."""
     if stance == 0:
         return _BOTH_ENTRIES
     ending = EXIT | SHORT_ENTRY if stance > 0 else SHORT_EXIT | ENTRY
-    return ending | _BOTH_ENTRIES if asset.limit_weight != 0 else ending
+    return ending | _BOTH_ENTRIES if has_limit else ending
 
 
 @inlined
@@ -60,7 +60,7 @@ def find_next_signal(books: Record, assets: np.ndarray, schedule: Schedule) -> i
         return books.next_signal
     label, signals = books.labels_taken, schedule.signals
     if len(assets) == 1:
-        heeded = _heeded(assets[0], _stance(assets[0]))
+        heeded = _heeded(_stance(assets[0]), assets[0].limit_weight != 0)
         while label < len(signals) and not signals[np.uintp(label)] & heeded:
             label += 1
     else:
@@ -75,18 +75,38 @@ def _changes_any(assets: np.ndarray, schedule: Schedule, label: int) -> bool:
     for index in range(len(assets)):
         asset = assets[index]
         signals = schedule.signals[label * schedule.columns + max(asset.column, 0)]
-        if signals and asset.column >= 0 and signals & _heeded(asset, _stance(asset)):
+        if (
+            signals
+            and asset.column >= 0
+            and signals & _heeded(_stance(asset), asset.limit_weight != 0)
+        ):
             return True
     return False
+
+
+@inlined
+def _places_of_numbers(
+    rules: Record, asset: Record, schedule: Schedule, label: int
+) -> tuple[int, int]:
+    """Return where the numbers that vary by row begin and end, for one signal."""
+    count = 0
+    for bit in range(len(ENTRY_NUMBERS)):
+        count += rules.varying >> bit & 1
+    first = (label * schedule.columns + asset.column) * count
+    return first, first + count
+
+
+@inlined
+def _limit_on(rules: Record, asset: Record, schedule: Schedule, label: int) -> float:
+    if rules.varying & OF_LIMIT:
+        return schedule.numbers[_places_of_numbers(rules, asset, schedule, label)[1] - 1]
+    return asset.limit
 
 
 @part
 def _take_numbers(rules: Record, asset: Record, schedule: Schedule, label: int) -> None:
     """Read the weight and the distances that vary by row."""
-    count = 0
-    for bit in range(len(ENTRY_NUMBERS)):
-        count += rules.varying >> bit & 1
-    numbers, place = schedule.numbers, (label * schedule.columns + asset.column) * count
+    numbers, place = schedule.numbers, _places_of_numbers(rules, asset, schedule, label)[0]
     if rules.varying & OF_WEIGHT:
         asset.entry_weight, place = numbers[place], place + 1
     if rules.varying & OF_STOP_LOSS:
@@ -124,13 +144,14 @@ def _follow(
 ) -> None:
     """Order what the labels that fall on this row come to, taken in turn."""
     before = stance = _stance(asset)
-    entered_on = -1
+    entered_on, has_limit = -1, asset.limit_weight != 0
     for label in range(cursor.first_label, min(books.labels_taken, schedule.label_count)):
         signals = schedule.signals[np.uintp(label * schedule.columns + asset.column)]
-        signals = _without_conflicts(int(signals)) & _heeded(asset, stance)
+        signals = _without_conflicts(int(signals)) & _heeded(stance, has_limit)
         if signals:
             stance = 1 if signals & ENTRY else -1 if signals & SHORT_ENTRY else 0
             entered_on = label if stance else -1
+            has_limit = stance != 0 and _limit_on(rules, asset, schedule, label) < np.inf
     if stance == before and (entered_on < 0 or asset.limit_weight == 0):
         return
     cancel_limit(asset)

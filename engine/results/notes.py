@@ -211,8 +211,8 @@ def _entries(account: Account) -> Iterator[str]:
         )
     if books["holdings_without_stops"]:
         yield (
-            f"{books['holdings_without_stops']:,} of the holdings lacked a stop, as one that varies "
-            "by row had no value on the first row. Give it one there, or a later trade_from."
+            f"{books['holdings_without_stops']:,} of the holdings lacked a stop, as one that "
+            "varies by row had no value on the first row. Give it one there, or a later trade_from."
         )
     if books["entries_missed"]:
         yield (
