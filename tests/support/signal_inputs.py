@@ -38,7 +38,8 @@ def signals_for(scenario, rows):
             rows = [row for row in rows if (start or row.date) <= row.date <= (end or row.date)]
         return [each for each in signals if rows[0].time <= each.row.time <= rows[-1].time]
     earlier = [row.time for row in scenario.rows if row.time < rows[0].time]
-    if not (earlier and scenario.wording.only_new):
+    # A run that has once gone without the earlier signals refuses them from then on.
+    if not (earlier and scenario.wording.only_new) or len(scenario.resume_at) > 1:
         return signals
     new = [each for each in signals if last_moment(each.label) > earlier[-1]]
     if not new or new[0].label.begins <= earlier[-1]:  # a date that the cut falls within

@@ -119,10 +119,11 @@ def halting_prices(books, goals):
     """Return the stops and limits that lie on the way from the marks to `goals`, by asset."""
     found = {}
     for asset, goal in goals.items():
-        if stop := stops.reached(books, asset, goal):
-            # A trailing stop may have moved past the mark, and is then out of the way's range.
-            name, price = stop
-            found[asset] = name, sorted([asset.mark, price, goal])[1]
+        # A stop that has trailed, or was set, past the mark lies outside the way.
+        prices = [sorted([asset.mark, at, goal])[1] for _, at in stops.reached(books, asset, goal)]
+        if prices:
+            first = min(prices) if goal > asset.mark else max(prices)
+            found[asset] = stops.reached(books, asset, first)[0][0], first
     return found
 
 

@@ -260,9 +260,10 @@ def fill_orders(books, name, *, at_close=True, share_costs=False, withdrawn=0.0,
         order = asset.order
         if asset.has_weight_order and not order.first_purchase:
             books.turnover += abs(fill[asset] * asset.mark) / value_before
-        is_named = asset.has_weight_order and not order.is_own
+        is_named = asset.has_weight_order and not order.is_own and order.reason != "catch-up"
         books.book(asset, fill[asset], name if is_named else order.reason)
-        order.is_own = False
+        if order.is_own:
+            order.is_own, order.reason = False, "catch-up"
     direction = 1 if books.level_now >= books.level * (1 - ROUNDING) else -1
     for asset in (asset for asset in own if asset in fill):
         books.record_crossing(own[asset], direction, observed, [asset])

@@ -42,7 +42,10 @@ def first_row(rows, plan, terms):
         earliest = next(n for n, row in enumerate(rows) if row.date >= terms.trade_from)
     listings = [next(n for n, row in enumerate(rows) if s in row.priced) for s in needed]
     time = rows[max([earliest, *listings])].time
-    return next(number for number, row in enumerate(rows) if row.time == time)
+    first = next(number for number, row in enumerate(rows) if row.time == time)
+    if all(any(s in row.priced for row in rows[: first + 1]) for s in terms.holdings or ()):
+        return first
+    return next(number for number, row in enumerate(rows) if row.time > time)
 
 
 @dataclass
@@ -98,7 +101,7 @@ class Run:
             self.signals_due = []
         for number, row in enumerate(given[self.signals_passed :], self.signals_passed):
             time = dates.last_moment(row.label) if row.label else row.row.time
-            if books.status != "not begun" or time >= books.row.time:
+            if books.row_number or time >= books.row.time:
                 if not signals.has_come(books, given, number, following, self.has_opens):
                     break
                 self.signals_due.append(row)
@@ -186,8 +189,8 @@ class Run:
         if books.running and following.date != books.row.date and not was_unfunded:
             actions.recognise_delistings(books)
         rules.end_if_ruined(books)
-        self.share_dividends()
         has_stopped = books.running and bar and bars.order_at_close(books)
+        self.share_dividends()
         has_weights = any(asset.has_weight_order for asset in executor.awaited_prices(books))
         replaces_them = has_weights and self.trade_is_due and books.terms.fill != "next"
         defers = replaces_them and not rules.is_below_margin(books) and not has_stopped
@@ -197,6 +200,8 @@ class Run:
         if books.running and rules.is_below_margin(books):
             rules.call_margin(books)
         if books.running and books.plan.signals is not None:
+            if bar is None:
+                books.restart()
             signals.act_on(books, self.signals_due)
             self.signals_due = []
         elif books.running and not books.awaits_first_chance:

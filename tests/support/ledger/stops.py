@@ -70,9 +70,9 @@ def limit_reached(books, asset, price):
 
 
 def reached(books, asset, price):
-    """Return the name and the price of whatever `price` is at or beyond."""
+    """List the name and the price of all that `price` is at or beyond, the worst first."""
     tests = (loss_reached, profit_reached, limit_reached)
-    return next(filter(None, (test(books, asset, price) for test in tests)), None)
+    return [stop for test in tests if (stop := test(books, asset, price))]
 
 
 def elapsed(books, length, since):
