@@ -1,7 +1,9 @@
 """Asks a strategy written in Python for its weights, and passes the answer to the loop."""
 
 import weakref
+from collections.abc import Callable
 from datetime import tzinfo
+from struct import Struct
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,25 @@ from .account import Account
 from .errors import InputError, StrategyError
 from .inputs.calendar import timestamp
 from .inputs.history import History, Past
-from .kernel.state import NEVER, REASONS, TIMER, WATCH_LEVELS, WATCH_LOGS, Record
-from .rules.policy import Context, Decision, Moment, Policy, weight_vector, without_positions
+from .kernel.state import BOOKS, CURSOR, NEVER, REASONS, TIMER, WATCH_LEVELS, WATCH_LOGS, Record
+from .rules.policy import Context, Decision, Policy, weight_vector, without_positions
 from .rules.stops import NO_TERMS, Terms, terms_of
 
 _TERM_FIELDS = list(Terms._fields)
+
+
+def _reader(record: np.dtype, *names: str) -> Callable[[memoryview], tuple[Any, ...]]:
+    """Return what reads some fields, named in their order, many times faster than numpy does."""
+    layout, place = "=", 0
+    for name in names:
+        kind, offset = (record.fields or {})[name][:2]
+        layout += f"{offset - place}x{'q' if kind == np.int64 else 'd'}"
+        place = offset + kind.itemsize
+    return Struct(layout).unpack_from
+
+
+_READ_BOOKS = _reader(BOOKS, "row", "time", "dates", "cash", "value", "ended_until")
+_READ_CURSOR = _reader(CURSOR, "tick", "row_end", "at_close", "trigger", "direction", "if_changed")
 
 
 class Asker:
@@ -33,24 +49,26 @@ class Asker:
         self._symbols, self._assets = account.symbols, account.assets
         self._books, self._rules = account.books[0], account.rules[0]
         self._asked, self._has_stops = account.assets["asked"], bool(self._rules["has_stops"])
+        self._books_bytes = account.books.view(np.uint8).data
         self._may_be_waiting = True  # for a watch or a timer from an earlier answer
 
-    def ask(self, cursor: Record) -> None:
+    def ask(self, cursor: Record, cursor_bytes: memoryview) -> None:
         """Show the policy the past and the present, and write down what it decides."""
-        books, row_end, time = self._books, int(cursor["row_end"]), int(self._books["time"])
+        row, time, dates, cash, value, ended_until = _READ_BOOKS(self._books_bytes)
+        tick, row_end, at_close, trigger, direction, if_changed = _READ_CURSOR(cursor_bytes)
         # Within a bar, its close is still in the future.
-        past = Past(self._history, row_end if cursor["at_close"] else int(cursor["tick"]), row_end)
+        past = Past(self._history, row_end if at_close else tick, row_end)
         context = Context(
-            REASONS[cursor["trigger"]],
-            int(cursor["direction"]),
-            int(books["row"]),
-            float(books["value"]),
-            float(books["cash"]),
-            self._symbols,
-            self._memory,
-            Moment(time, self._zone, books["dates"], books["ended_until"]),
-            self._assets.tobytes(),
-            past,
+            trigger=REASONS[trigger],
+            direction=direction,
+            row=row,
+            value=value,
+            cash=cash,
+            symbols=self._symbols,
+            memory=self._memory,
+            _moment=(time, self._zone, dates, ended_until),
+            _records=self._assets.tobytes(),
+            _past=past,
         )
         still_held = weakref.ref(past)
         try:
@@ -62,11 +80,11 @@ class Asker:
         if (kept := still_held()) is not None:  # it may be read after the history has moved on
             kept.snapshot()
         try:
-            self._apply(answer, cursor)
+            self._apply(answer, cursor, trigger, if_changed)
         except InputError as error:
             raise unusable_answer(timestamp(time, self._zone), error) from None
 
-    def _apply(self, answer: Any, cursor: Record) -> None:
+    def _apply(self, answer: Any, cursor: Record, trigger: int, if_changed: int) -> None:
         if answer is None:
             raise InputError("It returned None; return {symbol: weight}, or {} for all cash.")
         decision = answer if isinstance(answer, Decision) else None
@@ -74,11 +92,14 @@ class Asker:
         if weights is None:
             cursor["hold"] = 1
         else:
-            self._ask_for(weights, cursor)
+            # The end of a warm-up is no rule, so holdings get their targets but do not trade.
+            if trigger == TIMER and not self._books["has_targets"]:
+                cursor["hold"] = self._rules["from_holdings"]
+            self._ask_for(weights, cursor, if_changed)
         if decision is not None or self._may_be_waiting:
             self._wait_for(decision or Decision(None))
 
-    def _ask_for(self, answer: Any, cursor: Record) -> None:
+    def _ask_for(self, answer: Any, cursor: Record, if_changed: int) -> None:
         books, assets = self._books, self._assets
         if self._has_stops:
             answer, positions = without_positions(answer, self._symbols)
@@ -87,12 +108,9 @@ class Asker:
                 if symbol in self._symbols:  # otherwise its weight is refused below
                     assets[_TERM_FIELDS][self._symbols.index(symbol)] = terms_of(position)
         weights = weight_vector(answer, self._symbols)
-        if cursor["if_changed"]:
+        if if_changed:
             asked = self._asked + assets["limit_weight"]
             cursor["changed"] = not (books["has_targets"] and (weights == asked).all())
-        # The end of a warm-up is no rule, so it gives holdings their targets but does not trade.
-        if not books["has_targets"] and cursor["trigger"] == TIMER:
-            cursor["hold"] = self._rules["from_holdings"]
         self._asked[:], books["new_weights"] = weights, 1
 
     def _wait_for(self, decision: Decision) -> None:
@@ -104,7 +122,7 @@ class Asker:
             self._assets["watch_scale"] = 1.0
             books["watch_lower"], books["watch_upper"] = watch.lower, watch.upper
         books["wake_row"] = books["wake_time"] = NEVER
-        if wait is not None and isinstance(wait, np.timedelta64):
+        if isinstance(wait, np.timedelta64):
             books["wake_time"] = books["time"] + max(int(wait.astype("m8[ns]").astype(np.int64)), 1)
         elif wait is not None:
             books["wake_row"] = books["row"] + max(wait, 1)

@@ -45,6 +45,14 @@ def entry_point(function: Function) -> Function:
     return kernel(pipeline_class=WholeProgram, **options)(function)
 
 
+def called_again(function: Function) -> Function:
+    """Return a kernel that has just run, for the same arguments, without looking at their types."""
+    compiled: Any = function
+    if _IS_INTERPRETED or len(compiled.signatures) != 1:
+        return function
+    return cast(Function, compiled.get_overload(compiled.signatures[0]))
+
+
 def _declared(function: Function, manner: str) -> Function:
     declare_part(function, manner)
     _source_files[function] = _files_behind(function)

@@ -11,6 +11,7 @@ from .inputs.calendar import timestamp
 from .inputs.feed import NO_FEED, Prepared
 from .inputs.rhythm import Rhythm
 from .instructions import Instructions
+from .jit import called_again
 from .kernel.bars import MOST_CROSSINGS_PER_ROW
 from .kernel.logs import new_draft, take_written
 from .kernel.loop import advance
@@ -159,16 +160,18 @@ def run_through(
     events, drafts, place = _FIRST_ROOM_FOR_EVENTS * (prepared is not None), [], cursor[0]
     arguments = (account.books, account.rules, account.assets, cursor, feed, schedule)
     draft = _new_draft(account, feed, 0, events)
-    while (outcome := advance(*arguments, draft)) != DONE:
-        if outcome == ASK:
-            assert asker is not None
-            asker.ask(place)
+    outcome, place_bytes = advance(*arguments, draft), cursor.view(np.uint8).data
+    go_on = advance if outcome == DONE else called_again(advance)
+    while outcome != DONE:
+        if outcome == ASK and asker is not None:
+            asker.ask(place, place_bytes)
         elif outcome == LOG_FULL:
             drafts.append(take_written(draft, cursor))
             events = min(8 * events, most_events)
             draft = _new_draft(account, feed, int(place["tick"]), events)
         else:
             raise failure(outcome, account, prepared, place, zone)
+        outcome = go_on(*arguments, draft)
     return [
         Page(each, prepared, account.rules[0]) for each in (*drafts, take_written(draft, cursor))
     ]

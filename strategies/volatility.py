@@ -46,7 +46,8 @@ class InverseVolatility(RollingPolicy):
 
     def choose(self, window: Window, context: Context) -> np.ndarray:
         """Return weights that add up to 1."""
-        volatility = window.returns.std(axis=0)
+        deviations = window.deviations()
+        volatility = np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / len(deviations))
         inverse = 1 / np.where(volatility > _ROUNDING, volatility, np.inf)
         return inverse / (inverse.sum() or 1.0)
 

@@ -34,9 +34,13 @@ class Window:
         """Return each asset's arithmetic mean return."""
         return self.returns.sum(axis=0) / self.years
 
+    def deviations(self) -> np.ndarray:
+        """Return the returns less their means."""
+        return self.returns - self.returns.sum(axis=0) / len(self.returns)
+
     def yearly_covariance(self) -> np.ndarray:
         """Return the sample covariance of the returns."""
-        deviations, count = self.returns - self.returns.mean(axis=0), len(self.returns)
+        deviations, count = self.deviations(), len(self.returns)
         return deviations.T @ deviations * (count / (count - 1) / self.years)
 
 
@@ -69,12 +73,12 @@ class RollingPolicy(Policy):
         times, marks = past(context)
         usable = ~np.isnan(marks[0]) & (dates_unpriced(context) <= MOST_DATES_UNPRICED)
         weights = np.zeros(len(usable))
-        if usable.any():
-            closes = marks[:, usable]
+        if count := np.count_nonzero(usable):
+            closes = marks if count == len(usable) else marks[:, usable]
             window = Window(times, closes[1:] / closes[:-1] - 1, usable)
             weights[usable] = self.choose(window, context)
         # Cash crosses no band and hardly a boundary, so without a calendar it would stay for ever.
-        is_stuck = not usable.any() or not (weights.any() or has_calendar(self.trigger()))
+        is_stuck = not count or not (np.count_nonzero(weights) or has_calendar(self.trigger()))
         return Decision(weights, wake_after=until_midnight(context, 1) if is_stuck else None)
 
 

@@ -80,6 +80,9 @@ class History:
         """Begin reading the next chunk."""
         feed = self._feed = prepared.feed
         self._tick = self._action = 0
+        self._keeps_all = not len(feed.codes) and (
+            not self._daily or len(feed.dates) == len(feed.times)
+        )
         if self._daily:
             self._kept = feed.dates["last_tick"][:-1].copy()
             last = self._times[max(self._count - 1, 0) : self._count]
@@ -106,7 +109,7 @@ class History:
         if end <= first:
             return
         kept = self._ticks_kept(first, end)
-        if self._daily:
+        if self._daily and (first == 0 or not self._keeps_all):
             days = self._feed.dates["day"]
             first_date, last_date = self._kept.searchsorted((first, end - 1))
             if self._last_day == days[first_date]:  # today's row so far gives way to a later one
@@ -121,7 +124,7 @@ class History:
 
     def _ticks_kept(self, first: int, end: int) -> np.ndarray:
         """Return the ticks that end a row, or a date so far, as far back as the lookback."""
-        if not self._daily and not len(self._feed.codes):
+        if self._keeps_all:
             return np.arange(max(first, end - (self._lookback or end)), end)
         lowest, beyond = self._kept.searchsorted((first, end - 1))
         kept = np.concatenate((self._kept[lowest:beyond], (end - 1,)))

@@ -105,7 +105,7 @@ class Labels:
         are_dates = starts[is_stamp].is_normalized
         if self.lengths is None and not are_dates and (starts.tz is None) == (zone is None):
             times = starts.asi8
-            return times, times, nanoseconds_in(starts.values.dtype)
+            return times, times, _step_of(starts)
         lengths = np.zeros(len(starts), np.int64) if self.lengths is None else self.lengths.copy()
         lengths[is_stamp] = DAY * are_dates
         starts = starts.as_unit("ns")
@@ -130,10 +130,14 @@ def _of_timestamps(argument: str, index: pd.DatetimeIndex) -> Labels:
     labels, times = Labels(index), index.asi8
     if len(times):
         least, most = times[[0, -1]] if labels.is_rising else (times.min(), times.max())
-        if max(-int(least), int(most)) * nanoseconds_in(index.values.dtype) >= NEVER:
+        if max(-int(least), int(most)) * _step_of(index) >= NEVER:
             as_dates(argument, index)  # says which is missing or out of range
     _in_use[next(_serial) % _MOST_COMPARED] = labels
     return labels
+
+
+def _step_of(index: pd.DatetimeIndex) -> int:
+    return nanoseconds_in(np.dtype(f"M8[{index.unit}]"))
 
 
 def _length_of(label: object) -> int:

@@ -33,7 +33,7 @@ class Moment(NamedTuple):
     ended_until: int
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Context:
     """What a strategy's function sees at an event: the past and the present, nothing later.
 
@@ -59,14 +59,17 @@ class Context:
     cash: float
     symbols: tuple[str, ...]
     memory: dict[str, Any]
-    _moment: Moment
+    _moment: tuple[int, tzinfo | None, int, int]  # the fields of a Moment, which is slower to make
     _records: bytes
     _past: Past
+
+    def __init__(self, **fields: Any) -> None:
+        object.__setattr__(self, "__dict__", fields)  # a frozen class would set them one by one
 
     @property
     def time(self) -> pd.Timestamp:
         """The time of the row."""
-        return timestamp(self._moment.time, self._moment.zone)
+        return timestamp(*self._moment[:2])
 
     @property
     def _assets(self) -> np.ndarray:
@@ -94,7 +97,7 @@ class Context:
     @property
     def tradable(self) -> tuple[str, ...]:
         """The symbols that have a price from today."""
-        is_fresh = self._assets["priced_date"] == self._moment.dates
+        is_fresh = self._assets["priced_date"] == moment_of(self).dates
         return tuple(compress(self.symbols, is_fresh.tolist()))
 
     def __repr__(self) -> str:
@@ -109,12 +112,13 @@ def past(context: Context) -> tuple[np.ndarray, np.ndarray]:
 
 def moment_of(context: Context) -> Moment:
     """Return the time, in nanoseconds, with its zone."""
-    return context._moment
+    return Moment(*context._moment)
 
 
 def calendar_time(context: Context) -> int:
     """Return the time, or on the last row of a period that a rule names, that period's end."""
-    return max(context._moment.time, int(context._moment.ended_until))
+    moment = moment_of(context)
+    return max(moment.time, moment.ended_until)
 
 
 def dates_unpriced(context: Context) -> np.ndarray:
@@ -307,12 +311,15 @@ def weight_vector(weights: object, symbols: Sequence[str]) -> np.ndarray:
     """Return a weight for each symbol, zero for any left out. An array is in the symbols' order."""
     if type(weights) in _PLAIN_NUMBERS and len(symbols) == 1:
         weights = {symbols[0]: weights} if math.isfinite(weights) else weights  # type: ignore[arg-type]
-    if isinstance(weights, dict) and set(map(type, weights.values())) <= _PLAIN_NUMBERS:
-        positions = _positions(tuple(symbols))
-        if weights.keys() <= positions.keys() and math.isfinite(sum(weights.values())):
-            values = np.zeros(len(symbols))
-            for symbol, weight in weights.items():
-                values[positions[symbol]] = weight
+    if type(weights) is dict:
+        positions, values = _positions(tuple(symbols)), np.zeros(len(symbols))
+        for symbol, weight in weights.items():
+            if not (
+                type(weight) in _PLAIN_NUMBERS and symbol in positions and math.isfinite(weight)
+            ):
+                break
+            values[positions[symbol]] = weight
+        else:
             return values
     if isinstance(weights, np.ndarray) and weights.shape == (len(symbols),):
         if weights.dtype == np.float64 and np.isfinite(weights).all():
