@@ -5,11 +5,13 @@ the innermost parts of a deep loop are compiled many times over. Here a part is 
 LLVM's language, and its entry point optimises the whole once.
 """
 
+import gc
 import inspect
 from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.cpu_options import FastMathOptions
@@ -30,12 +32,12 @@ class _Draft(JITCodeLibrary):
 
     def __init__(self, name: str) -> None:
         super().__init__(cpu_target.target_context.codegen(), name)
-        self.modules: list[Any] = []
+        self.module: Any = None
         self.callees: list[Any] = []
-        self.symbol = ""
+        self.symbol = self.text = ""
 
     def add_ir_module(self, module: Any) -> None:
-        self.modules.append(module)
+        self.module = module
 
     def add_linking_library(self, library: Any) -> None:
         self.callees.append(library)
@@ -54,12 +56,14 @@ class _Program(JITCodeLibrary):
             super().add_linking_library(library)
         elif library not in self.drafts:
             self.drafts.append(library)
-            for module in library.modules:
-                self.add_ir_module(module)
             for callee in library.callees:
                 self.add_linking_library(callee)
 
     def finalize(self) -> None:
+        parts = llvm.parse_assembly("")
+        for draft in self.drafts:
+            parts.link_in(llvm.parse_assembly(draft.text))
+        self.add_llvm_module(parts)
         for draft in self.drafts:
             self.get_function(draft.symbol).linkage = "internal"
         super().finalize()
@@ -71,7 +75,13 @@ class WholeProgram(compiler.Compiler):
     def compile_extra(self, function: Any) -> Any:
         """Compile `function` with its parts."""
         self.state.library = _Program(function.__qualname__)
-        return super().compile_extra(function)
+        was_collecting = gc.isenabled()
+        gc.disable()  # it would search millions of objects again and again, and find little
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 def _require_apart(function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
@@ -100,11 +110,9 @@ def declare_part(function: Callable[..., Any], manner: str) -> None:
         draft = _Draft(function.__qualname__)
         result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, draft)
         draft.symbol = result.fndesc.mangled_name
-        code = next(
-            each.globals[draft.symbol] for each in draft.modules if draft.symbol in each.globals
-        )
         for attribute in _ATTRIBUTES[manner]:
-            code.attributes.add(attribute)
+            draft.module.get_global(draft.symbol).attributes.add(attribute)
+        draft.text, draft.module = str(draft.module), None
         return result
 
     def return_type(*arguments: Any) -> Any:
