@@ -145,6 +145,8 @@ def _check_same_run(
         raise InputError(
             f"resume= needs the run's own settings, but these differ: {', '.join(changed)}. "
             "Pass the same ones, or run from the start."
+            + " Signals may also be given for the new rows alone."
+            * ("strategy.signals" in changed)
         )
     if unknown:
         warnings.warn(

@@ -55,26 +55,41 @@ def trading_begins(source: PriceSource, policies: Iterable[Policy], settings: Se
     zone, begins = settings.zone_for(source.zone), AT_ONCE
     if settings.trade_from == READY:
         needs = {(symbols_for(each, source, settings), each.warm_up(zone)) for each in policies}
-        return max(_first_ready(source, symbols, warm_up, zone) for symbols, warm_up in needs)
-    if settings.trade_from is not None:
+        begins = max(_first_ready(source, symbols, warm_up, zone) for symbols, warm_up in needs)
+    elif settings.trade_from is not None:
         begins = span_of("trade_from", settings.trade_from, zone)[0]
     if settings.holdings is not None and settings.holdings.units:
-        begins = max(begins, _first_ready(source, tuple(settings.holdings.units), WarmUp(), zone))
+        held = tuple(settings.holdings.units)
+        begins = max(begins, _first_ready(source, held, WarmUp(), zone, must_be_priced=True))
     return begins
 
 
 def _first_ready(
-    source: PriceSource, symbols: tuple[str, ...], warm_up: WarmUp, zone: tzinfo | None
+    source: PriceSource,
+    symbols: tuple[str, ...],
+    warm_up: WarmUp,
+    zone: tzinfo | None,
+    must_be_priced: bool = False,
 ) -> int:
-    """Return when every symbol has had a price, and the history is long enough."""
+    """Return when every symbol has had a price, and the history is long enough.
+
+    A run begins on the first of the rows that share a time. If the symbols `must_be_priced` by
+    then, a first price on a later one makes them all history.
+    """
     listed_at = np.full(len(symbols), NEVER)
-    missing, last_day, warm_at = warm_up.rows, -NEVER, AT_ONCE
+    missing, last_day, last_time, warm_at = warm_up.rows, -NEVER, -NEVER, AT_ONCE
     for chunk in whole_rows(source.chunks(symbols, ("close",)), _ROWS_AT_A_TIME):
         prepared = Prepared(chunk, symbols, zone, "observed", source.label)
         chunk, feed = prepared.chunk, prepared.feed
         times, priced = feed.times * feed.time_unit, np.nonzero(~np.isnan(chunk.close))
         assets = priced[1] if chunk.codes is None else chunk.codes[priced]
-        np.minimum.at(listed_at, assets, times[priced[0]])
+        is_repeat = np.zeros(len(times), bool)
+        if must_be_priced:
+            begins_row = True if chunk.codes is None else np.r_[True, feed.ends_row[:-1]]
+            row_number = np.cumsum(np.broadcast_to(begins_row, times.shape))
+            is_repeat = (row_number > row_number[times.searchsorted(times)]) | (times == last_time)
+        np.minimum.at(listed_at, assets, (times + is_repeat)[priced[0]])
+        last_time = times[-1]
         rows = times if chunk.codes is None else times[feed.ends_row]
         if warm_up.needs_every_price:
             rows = rows[rows >= listed_at.max()]

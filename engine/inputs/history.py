@@ -95,6 +95,8 @@ class History:
         actions = self._feed.actions
         while self._action < len(actions) and actions["tick"][self._action] < actions_end:
             tick, asset, dividend, split = actions[self._action].item()
+            while len(self._feed.codes) and tick and not self._feed.ends_row[tick - 1]:
+                tick -= 1  # to the beginning of its row
             self._append(min(tick, end))
             mark = self._marks[asset]
             restated = mark / split - (dividend if mark / split > dividend else 0.0)

@@ -98,9 +98,9 @@ def _arrive(books: Record, rules: Record, assets: np.ndarray, cursor: Record) ->
         if cursor.leg == TO_LIMIT and asset.just_ordered:
             # The bar's best price may have come before the entry; only its close is sure not to.
             if asset.limit_weight > 0:
-                asset.high = max(asset.price, asset.close)
+                asset.high = asset.close
             else:
-                asset.low = min(asset.price, asset.close)
+                asset.low = asset.close
         elif cursor.has_bars and cursor.leg != TO_LIMIT and asset.priced_row == books.row:
             note_range(asset, asset.path_to, asset.path_to)
 

@@ -189,3 +189,10 @@ def test_a_stream_is_let_go_of_as_it_is_read():
     result = cx.backtest(Watched(daily(*range(1, 200))), cx.BuyAndHold())
     assert len(alive) == 6 and not any(close() is not None for close in alive)
     assert result.fingerprint.startswith("199-")
+
+
+def test_holdings_first_priced_on_a_repeated_time_begin_after_it():
+    times = pd.to_datetime(["2024-01-02 10:00"] * 2 + ["2024-01-03 10:00"])
+    prices = pd.Series([np.nan, 100, 110], times, name="A")
+    result = cx.backtest(prices, cx.BuyAndHold(), holdings=cx.Holdings({"A": 10}, cash=100))
+    assert (result.start, result.starting_value) == (times[-1], 1200)
