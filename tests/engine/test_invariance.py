@@ -8,7 +8,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from invariants import changes
+from ledger import keep_books
 from markets import as_ticks, assert_identical, random_bars, random_prices
+from signal_scenarios import signal_scenario
 
 import crossings as cx
 
@@ -98,6 +101,13 @@ def test_the_future_leaves_the_past_unchanged(run, cut):
         pd.testing.assert_frame_equal(before, after, check_exact=True)
     until = bars["close"].index[cut]
     pd.testing.assert_series_equal(plain.equity[:until], shocked.equity[:until], check_exact=True)
+
+
+@pytest.mark.parametrize(("seed", "length"), [*((seed, 1) for seed in range(50)), (0, 10), (1, 10)])
+def test_signals_and_stops_in_chunks_resumed_and_swept(seed, length):
+    case = signal_scenario(seed, length)
+    found = list(changes(case, keep_books(case.rows, case.plan, case.terms)))
+    assert not found, "\n".join([str(case), *found])
 
 
 @pytest.mark.parametrize("rule", RULES)
