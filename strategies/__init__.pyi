@@ -10,6 +10,7 @@ from .choice import (
 from .constant import BuyAndHold, ConstantMix
 from .function import Strategy
 from .kelly import RollingKelly
+from .look_ahead import LookAhead, check_look_ahead
 from .research import Overfitting, WalkForward, backtest_overfitting, deflated_sharpe, grid
 from .reversion import MeanReversion
 from .signals import Signals
@@ -22,6 +23,7 @@ __all__ = [
     "CrossingGrowth",
     "Forecast",
     "InverseVolatility",
+    "LookAhead",
     "MeanReversion",
     "Overfitting",
     "PortfolioChoice",
@@ -34,6 +36,7 @@ __all__ = [
     "backtest_overfitting",
     "break_test",
     "brownian_portfolio",
+    "check_look_ahead",
     "crossing_growth",
     "deflated_sharpe",
     "forecast",
