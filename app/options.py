@@ -127,7 +127,7 @@ class CostOptions:
         return Costs(**values | {"rate": self._rate(reading, folder)})
 
     def _rate(self, reading: ReadOptions, folder: Path) -> Any:
-        rate = _number_or_file("rate", self.rate)
+        rate = number_or_file("rate", self.rate)
         if isinstance(rate, str):
             path = folder / Path(rate).expanduser()
             return read_rates(path, rate_unit=reading.rate_unit, date_order=reading.date_order)
@@ -192,7 +192,7 @@ class RunOptions:
     @property
     def holdings_file(self) -> str | None:
         """The file of holdings, if they come from one."""
-        is_listed = not isinstance(self.holdings, str) or _lists_symbols(self.holdings)
+        is_listed = not isinstance(self.holdings, str) or lists_symbols(self.holdings)
         return None if is_listed else str(self.holdings)
 
     def _deposits(self, read: Callable[[Reader, str], Any]) -> list[Any]:
@@ -206,7 +206,7 @@ class RunOptions:
         invest, indexed = self.deposit_invest or "proportional", self.deposit_indexed
         require_choice("deposit_invest", invest, ("proportional", "underweight"))
         if isinstance(indexed, str):
-            indexed = _number_or_file("deposit_indexed", indexed)
+            indexed = number_or_file("deposit_indexed", indexed)
         if isinstance(indexed, str):
             indexed = read(read_price_index, indexed)
         every, share = self.deposit_every, self.deposit_share
@@ -225,7 +225,7 @@ class RunOptions:
 
 def benchmark_from(given: str | dict[str, float] | None) -> Any:
     """Read "SPY=0.6,TLT=0.4" as weights. Other text names a symbol, such as GC=F, or a file."""
-    if isinstance(given, str) and _lists_symbols(given) and not Path(given).exists():
+    if isinstance(given, str) and lists_symbols(given) and not Path(given).exists():
         return by_symbol("benchmark", given)
     return given
 
@@ -252,11 +252,13 @@ def by_symbol(argument: str, given: BySymbol) -> float | dict[str, float]:
     return numbers
 
 
-def _lists_symbols(text: str) -> bool:
+def lists_symbols(text: str) -> bool:
+    """Tell text such as "SPY=0.6" from a symbol or a file."""
     return re.search(r"=\s*[-+]?[\d.]+(e[-+]?\d+)?\s*(,|$)", text) is not None
 
 
-def _number_or_file(key: str, given: float | str) -> float | str:
+def number_or_file(key: str, given: float | str) -> float | str:
+    """Read text as a number if it is one."""
     with suppress(ValueError):
         return float(given)
     if str(given).endswith("%"):

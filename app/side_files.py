@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,15 +34,22 @@ def _only_column(path: Path, who_needs: str) -> pd.Series:
 
 def read_weights(path: Path) -> pd.DataFrame:
     """Return weights by date, or by month or quarter if they are labelled so."""
-    table = read_series(path)
-    # The reader dates a period by its first day, which would let weights trade before its close.
-    period = _period_of_labels(path) if isinstance(table.index, pd.DatetimeIndex) else None
+    return read_labelled(path, f"weights: {path}")
+
+
+def read_labelled(source: Any, name: str, date_order: str | None = None) -> pd.DataFrame:
+    """Return series by date, or by month or quarter if they are labelled so."""
+    table = read_series(source, date_order=date_order)
+    if not isinstance(table.index, pd.DatetimeIndex):
+        return table
+    # The reader dates a period by its first day, which would let a row trade before its close.
+    period = _period_of_labels(source, name, ReadOptions(date_order=date_order))
     return table if period is None else table.to_period(period)
 
 
-def _period_of_labels(path: Path) -> str | None:
-    """Return "M" or "Q" if a file's times are written as months or quarters."""
-    part = Catalogue(*find_origins(path, None), ReadOptions(), holds_prices=False).first
+def _period_of_labels(source: Any, name: str, reading: ReadOptions) -> str | None:
+    """Return "M" or "Q" if a table's times are written as months or quarters."""
+    part = Catalogue(*find_origins(source, None), reading, holds_prices=False).first
     clock = part.layout.clock
     if clock.style != SPELLED or not clock.dates:
         is_month = clock.style in ("yyyymm", "yyyy.mm") or (
@@ -54,7 +62,7 @@ def _period_of_labels(path: Path) -> str | None:
         for shape in filter(None, map(shape_of, cells))
     }
     if len(periods) > 1:
-        raise InputError(f"weights: {path} mixes dates, months or quarters; keep to one kind.")
+        raise InputError(f"{name} mixes dates, months or quarters; keep to one kind.")
     return next(iter(periods), None)
 
 

@@ -72,6 +72,8 @@ def write_batch_report(
         headline={label: (f"{count:,}", "") for label, count in counts.items()},
         failures=failures,
         orders=orders,
+        is_triggered=any(order["state"] == "triggered" for order in _listed(portfolios, "orders")),
+        resting=_resting(portfolios),
         warnings=warnings if warned else {},
         standings=_standings(outcomes),
         statistics=_statistics(portfolios),
@@ -102,14 +104,27 @@ def _sharing(portfolios: list[dict[str, Any]], kind: str) -> dict[str, list[str]
     return names
 
 
-def _orders(portfolios: list[dict[str, Any]]) -> Table:
-    rows = [
+def _listed(portfolios: list[dict[str, Any]], kind: str) -> list[dict[str, Any]]:
+    """Return every portfolio's orders of one kind, as purchases and sales."""
+    return [
         order
         | {"portfolio": portfolio["name"], "units": abs(order["units"])}
-        | {"order": "Buy" if order["units"] > 0 else "Sell", "value": abs(order["value"])}
+        | {"order": "Buy" if order["units"] > 0 else "Sell"}
         for portfolio in portfolios
-        for order in portfolio.get("orders") or ()
+        for order in portfolio.get(kind) or ()
     ]
+
+
+def _resting(portfolios: list[dict[str, Any]]) -> Table:
+    table = pd.DataFrame(_listed(portfolios, "resting"))
+    forms: dict[str, Form] = dict.fromkeys(("portfolio", "order", "symbol", "kind"))
+    forms |= {"units": amount_text, "price": amount_text, "rows": ",.0f", "until": time_text}
+    known = table.columns[table.notna().any()]
+    return tabulate(table, {name: forms.get(name) for name in [*forms, "state"] if name in known})
+
+
+def _orders(portfolios: list[dict[str, Any]]) -> Table:
+    rows = [order | {"value": abs(order["value"])} for order in _listed(portfolios, "orders")]
     forms: dict[str, Form] = {"portfolio": None, "order": None, "symbol": None}
     forms |= {"units": amount_text, "price": amount_text, "value": ",.2f", "position": amount_text}
     return tabulate(pd.DataFrame(rows), forms | {"time": time_text, "state": None})

@@ -12,13 +12,23 @@ from ..engine.errors import InputError, StrategyError, require_choice, require_n
 from ..engine.rules.costs import Costs
 from ..engine.rules.policy import Policy
 from ..engine.rules.settings import Settings
+from ..engine.rules.stops import DISTANCES
 from ..engine.simulation import Simulation
 from ..options import CostOptions, Reader, RuleOptions, RunOptions, SpanOptions
 from ..side_files import read_flows, read_holdings, read_price_index
+from ..signal_options import SignalOptions
+from ..strategies.window import checked_symbols
 from .functions import UserCode
 from .keys import ANY_FUNCTION, is_switch, keys_of, portfolio_keys, unknown_key, wrong_type
 from .measures import Measure, read_measure
-from .portfolio import BUILT_IN, Portfolio, StrategyChoice, strategy_keys
+from .portfolio import (
+    BUILT_IN,
+    SIGNAL_FUNCTION_KEYS,
+    SIGNALS,
+    Portfolio,
+    StrategyChoice,
+    strategy_keys,
+)
 
 Built = TypeVar("Built")
 Mistake = tuple[str | None, str]  # the key, if one is to blame, and what is wrong
@@ -35,7 +45,14 @@ _NEEDS = {
     "deposit_invest": ("deposit", "deposit_share"),
     "deposit_indexed": ("deposit",),
 }
-_RIVALS = ({"to_edge", "band_to"}, {"deposit", "deposit_share"}, {"capital", "holdings"})
+_SIGNALS_NEED = {
+    "limit_expires": ("limit", "limit_distance"),
+    **dict.fromkeys(SIGNAL_FUNCTION_KEYS[1:], ("signals",)),
+}
+_RIVALS = (
+    *({"to_edge", "band_to"}, {"deposit", "deposit_share"}, {"capital", "holdings"}),
+    *({name, f"{name}_distance"} for name in DISTANCES),
+)
 _FOR_FUNCTIONS = ("parameters", "depends_on")
 _ANY_DATED_WEIGHT = {"2000-01-01": 1.0}
 _ANY_CONTENTS: dict[Reader, Any] = {
@@ -64,7 +81,7 @@ class Entry:
         span = self._build(keys_of(SpanOptions), _checked_span)
         plain = self._build(["name", "stale_after", "margin_warning"], _checked_plain)
         prices, measures = self._prices(), self._measures()
-        chosen = None if kind is None else self._strategy(kind, rule)
+        chosen = self._signals() if kind == SIGNALS else kind and self._strategy(kind, rule)
         if self.mistakes or not (reading and costs and run and span and chosen and plain):
             return None
         self._attempt(None, lambda: _check_together(chosen[1], costs, run))
@@ -98,9 +115,9 @@ class Entry:
         """Keep the keys that are known and well typed. A default applies only where it can."""
         known = portfolio_keys(kind if kind in BUILT_IN else ANY_FUNCTION)
         inherited = {key: value for key, value in self._defaults.items() if key in known}
-        if (inherited | self._own).get("hold") is True or kind == "buy-and-hold":
+        if (inherited | self._own).get("hold") is True or kind in ("buy-and-hold", SIGNALS):
             inherited = _without(inherited, *keys_of(RuleOptions))
-        if self._own.keys() & keys_of(RuleOptions):
+        if self._own.keys() & keys_of(RuleOptions) or kind == SIGNALS:
             inherited = _without(inherited, "hold")
         given = {key for key, value in self._own.items() if value is not False}
         for rivals in _RIVALS:
@@ -121,7 +138,7 @@ class Entry:
             else:
                 self._values[key] = value
         idle: list[str] = []
-        for key, needed in _NEEDS.items():
+        for key, needed in (_NEEDS | _SIGNALS_NEED if kind == SIGNALS else _NEEDS).items():
             if not any(other in self._values and other not in idle for other in needed):
                 idle.append(key)
         if not _rate_file(self._values.get("rate", 0)):
@@ -184,7 +201,7 @@ class Entry:
     ) -> tuple[StrategyChoice, Policy] | None:
         parameters, hold = self._values.get("parameters", {}), self._values.get("hold", False)
         if kind not in BUILT_IN:
-            self._check_function(kind, parameters)
+            self._check_function("strategy", "context", kind, parameters)
         stand_in = RuleOptions(every=None if kind == "buy-and-hold" else "month")
         bare = StrategyChoice(
             kind=kind, arguments={}, parameters=parameters, rule=rule or stand_in, hold=hold
@@ -201,21 +218,57 @@ class Entry:
 
         return self._build([key for key in strategy_keys(kind) if key not in _FOR_FUNCTIONS], build)
 
-    def _check_function(self, reference: str, parameters: dict[str, Any]) -> None:
+    def _signals(self) -> tuple[StrategyChoice, Policy] | None:
+        given = {key: self._values[key] for key in SIGNAL_FUNCTION_KEYS if key in self._values}
+        parameters, function = given.get("parameters", {}), given.get("signals")
+        if function is None:
+            problem = 'It has no effect without signals = "module:function".'
+            self.mistakes += [(key, problem) for key in given]
+        elif ":" not in function:
+            problem = 'It names a function, as in "module:function"; a file goes in entries.'
+            self.mistakes.append(("signals", problem))
+        else:
+            self._check_function("signals", "prices", function, parameters)
+        self._attempt("symbols", lambda: checked_symbols(given.get("symbols")))
+        for key in filter(self._values.get, ["hold", *keys_of(RuleOptions)]):
+            self.mistakes.append((key, "Signals are never rebalanced; leave it out."))
+        sources = {"signals", "entries", "short_entries"}
+        if not sources & {*self._values, *(key for key, _ in self.mistakes)}:
+            problem = 'Give a file of them, or a function with signals = "module:function".'
+            self.mistakes.append(("entries", problem))
+
+        def build(**values: Any) -> tuple[StrategyChoice, Policy]:
+            options = SignalOptions(**values)
+            arguments = _without(given, *_FOR_FUNCTIONS)
+            choice = StrategyChoice(
+                kind=SIGNALS,
+                arguments=arguments,
+                parameters=parameters,
+                rule=RuleOptions(),
+                hold=False,
+                signals=options,
+            )
+            return choice, options.stand_in(has_function=function is not None)
+
+        return self._build(keys_of(SignalOptions), build)
+
+    def _check_function(
+        self, key: str, argument: str, reference: str, parameters: dict[str, Any]
+    ) -> None:
         try:
-            loaded = self._attempt("strategy", lambda: self._code.load(reference))
+            loaded = self._attempt(key, lambda: self._code.load(reference))
         except StrategyError:  # broken code fails its own portfolios, not the whole file
             return
         if loaded is None:
             return
         signature = inspect.signature(loaded.function)
         try:
-            signature.bind("context", **parameters)
+            signature.bind(argument, **parameters)
         except TypeError as error:
-            unknown = [key for key in parameters if key not in signature.parameters]
+            unknown = [name for name in parameters if name not in signature.parameters]
             hint = suggest(unknown[0], signature.parameters) if unknown else ""
-            problem = f"{reference} is called with the context and the parameters, but {error}."
-            self.mistakes.append(("parameters" if parameters else "strategy", problem + hint))
+            problem = f"{reference} is called with the {argument} and the parameters, but {error}."
+            self.mistakes.append(("parameters" if parameters else key, problem + hint))
 
 
 def _rate_file(rate: float | str) -> str | None:

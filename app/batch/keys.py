@@ -11,7 +11,8 @@ from pydantic import TypeAdapter, ValidationError
 from ..datastore.reading import ReadOptions
 from ..engine.errors import suggest
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
-from .portfolio import BUILT_IN, strategy_class, strategy_keys
+from ..signal_options import SignalOptions
+from .portfolio import BUILT_IN, SIGNALS, strategy_class, strategy_keys
 
 ANY_FUNCTION = "module:function"
 FILE_KEYS: dict[str, Any] = {
@@ -37,6 +38,7 @@ _OWN_KEYS: dict[str, Any] = {
 _LOOSER_THAN_DECLARED: dict[str, Any] = {
     "weights": float | dict | str,
     "symbols": str | list[str],
+    "signals": str,
     "parameters": dict,
     "depends_on": str | list[str],
     "missing": str | float | list[str | float],
@@ -67,7 +69,7 @@ def portfolio_keys(strategy: str) -> dict[str, Any]:
     types = dict(_OWN_KEYS)
     for options in (SpanOptions, RuleOptions, CostOptions, RunOptions, ReadOptions):
         types |= get_type_hints(options)
-    declared = get_type_hints(strategy_class(strategy))
+    declared = get_type_hints(SignalOptions if strategy == SIGNALS else strategy_class(strategy))
     types |= {key: declared.get(key) for key in strategy_keys(strategy)}
     return {key: _LOOSER_THAN_DECLARED.get(key, kind) for key, kind in types.items()}
 
@@ -79,6 +81,8 @@ def strategies_taking(key: str) -> list[str]:
 
 def unknown_key(key: str, known: Iterable[str]) -> str:
     """Say what is wrong with a key that a portfolio cannot have."""
+    if key == "weights" and "weight" in known:
+        return "Signals take `weight`, the share of the value that an entry buys."
     if takers := strategies_taking(key):
         return (
             f"This strategy has no such key; it is for strategy = {' or '.join(map(repr, takers))}."

@@ -9,7 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ..engine.inputs.calendar import timestamp
-from ..engine.kernel.state import CATCH_UP, DELISTING, DIVIDEND, DUST, RESTS, SPLIT, WRITE_OFF
+from ..engine.kernel.state import (
+    CATCH_UP,
+    DELISTING,
+    DIVIDEND,
+    DUST,
+    LIMIT,
+    RESTS,
+    SPLIT,
+    STOP_LOSS,
+    TAKE_PROFIT,
+    TIME_STOP,
+    TRAILING_STOP,
+    WRITE_OFF,
+)
 from ..engine.results.result import Result
 from ..engine.results.view import AccountView
 from .baseline import Baseline
@@ -17,7 +30,8 @@ from .following import Follower, Splits
 
 Order = dict[str, Any]
 
-BOOKED, WAITING, CORRECTED = "booked", "waiting", "corrected"
+BOOKED, WAITING, CORRECTED, TRIGGERED = "booked", "waiting", "corrected", "triggered"
+_RESTING = (STOP_LOSS, TRAILING_STOP, TAKE_PROFIT, TIME_STOP, LIMIT)
 # A waiting order is sized at the last price and filled at the next. Up to this share of the value,
 # the difference is left for the symbol's next order.
 MOST_CARRIED = 0.005
@@ -46,7 +60,9 @@ def shown_again(earlier: list[Order], new: list[Order]) -> list[Order]:
     """Join the orders of two batches that end on the same row. A correction replaces a booking."""
     corrected = {order["symbol"] for order in new if order["state"] == CORRECTED}
     return [
-        one for one in earlier if one["state"] != BOOKED or one["symbol"] not in corrected
+        one
+        for one in earlier
+        if one["state"] not in (BOOKED, TRIGGERED) or one["symbol"] not in corrected
     ] + new
 
 
@@ -89,9 +105,10 @@ class _Position:
         past_differs = least is not None and self._exceeds(self._unexplained, least)
         is_open = self._asset is not None and self._asset["waits"] != RESTS
         # The first fill was announced, and so was whatever of it had to wait longer.
-        is_news = len(trades) and not (
-            self.is_announced and (trades["reason"][1:] == CATCH_UP).all()
-        )
+        is_expected = self.is_announced and (trades["reason"][1:] == CATCH_UP).all()
+        # An account that had its stop or limit in the market has traded already, and must be told.
+        is_triggered = np.isin(trades["reason"], _RESTING).any()
+        is_news = is_triggered or (len(trades) and not is_expected)
         if self.is_announced and is_open and not is_news:
             return []  # the account is rightly ahead
         was_called_off = self.is_announced and not len(trades)
@@ -100,7 +117,7 @@ class _Position:
         if past_differs:
             return self._to_units(CORRECTED) if self._exceeds(gap, least or 0.0) else []
         if is_news:
-            return self._to_units(BOOKED)
+            return self._to_units(TRIGGERED if is_triggered else BOOKED)
         is_due = was_called_off or self.units == 0 or self._exceeds(gap, MOST_CARRIED)
         return self._to_units(CORRECTED) if is_due else []
 
@@ -125,7 +142,7 @@ class _Position:
 
     def _to_units(self, state: str) -> list[Order]:
         time, price = self._result.end, self._price
-        if state == BOOKED:
+        if state != CORRECTED:
             last = self._trades[-1]
             time, price = timestamp(last["time"], self._result.zone), last["price"]
         return self._order(state, time, price, self.units)

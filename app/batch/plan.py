@@ -7,21 +7,23 @@ import pandas as pd
 
 from ..datastore.store.runs import StoredRun, load_state
 from ..engine.checkpoint import ACCOUNTING_RULES, changes_since
-from ..engine.describe import differences, without_definitions
-from ..engine.errors import InputError
+from ..engine.describe import describe, differences, without_definitions
+from ..engine.errors import InputError, StrategyError
 from ..engine.inputs.calendar import timestamp, zone_name
 from ..engine.kernel.state import DAY
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from ..engine.rules.policy import reading_for
+from ..engine.rules.policy import in_account, reading_for
 from ..engine.run import describe_run
 from ..engine.start import symbols_for
 from .portfolio import Portfolio
 from .scan import CutShort, Landmark, PastChanged, Seen, View
+from .signal_function import SignalFunction
 from .workspace import Workspace
 
 _SOURCE_VERSION = 1
+_LARGEST_WEIGHT = "the largest weight, which stands in for max_leverage,"
 _DATED_INPUTS = {"costs.rate": "past rates", "strategy.rate": "past rates"}
 
 
@@ -57,6 +59,8 @@ class Plan:
         self.portfolio, self.stored = job.portfolio, job.stored
         self.settings = workspace.settings(job.portfolio)
         self.policy = workspace.policy(job.portfolio, self.settings)
+        self._workspace = workspace
+        self._function = workspace.signal_function(job.portfolio, self.settings)
         self._code = workspace.code_digests(job.portfolio)
         self.files = workspace.prices(job.portfolio.prices, job.portfolio.reading)
         is_backtest = job.stored is not None and job.stored.kind == "backtest"
@@ -93,6 +97,8 @@ class Plan:
             older = f"the accounting rules changed from {rules} to {ACCOUNTING_RULES}"
             self.reason = "; ".join([f"{older} ({changes_since(rules)})", *changed])
             self.must_keep_end = "end" not in self._changed
+        elif changed and self.portfolio.strategy.signals is not None:
+            self.reason = self._why_signals_differ(before) or changed[0]
         elif changed:
             self.reason = changed[0]
         else:
@@ -109,6 +115,33 @@ class Plan:
             self.start_over("the symbols or their order changed")
         elif self.seen and zone_name(self.view.zone) != zone_name(before.zone):
             self.start_over("the time zone changed")
+
+    def _why_signals_differ(self, before: Result) -> str | None:
+        """Signals come from the prices, so a change in them may be a failed download's doing."""
+        if not all(place.startswith("strategy.") for place in self._changed):
+            return None
+        self.must_keep_end = True
+        function = self._function
+        if function is not None and self.noted:
+            for symbol in sorted({*before.symbols} - {*self.files.source.symbols})[:1]:
+                self._refuse_less(f"{symbol} is no longer among the prices")
+            if self._gives_stored_signals(function, before):
+                return function.looks_ahead(before.end)
+        if self._changed != ["strategy.signals"]:
+            return None
+        if function is None:
+            return "past signals changed"
+        if not function.is_repeatable():
+            return "the function gives different signals for the same prices; seed or reset it"
+        return "past signals changed, with the prices or a file that they come from"
+
+    def _gives_stored_signals(self, function: SignalFunction, before: Result) -> bool:
+        """Tell whether the prices without their new rows still give the stored run's strategy."""
+        try:
+            earlier = self._workspace.signals(self.portfolio, function.until(before.end))
+        except (InputError, StrategyError):
+            return False
+        return not differences(before.settings["strategy"], describe(earlier, before.end))
 
     def _seen(self, before: Result) -> Seen:
         seen = Seen.restore(self.noted, before.end.value, before.fingerprint)
@@ -134,6 +167,8 @@ class Plan:
             # A function may alter the values that `describe` digests; ours are from its import.
             places = [place for place in places if place != "strategy.weights.code"]
             places += differences(self.noted["code"], self._code)
+        if not places and self._has_other_room(before):
+            places.append(_LARGEST_WEIGHT)
         if self.noted.get("start") != self.portfolio.span.start:
             places.append("start")
         if self.portfolio.span.moments(before.zone)[1] < before.end.value:
@@ -141,6 +176,13 @@ class Plan:
         if isinstance(self.settings.costs.rate, pd.Series):
             places = [_DATED_INPUTS.get(place, place) for place in places]
         return list(dict.fromkeys(places))
+
+    def _has_other_room(self, before: Result) -> bool:
+        """Without `max_leverage`, a later entry's weight can raise the cap on the earlier ones."""
+        if self.portfolio.strategy.signals is None:
+            return False
+        table = in_account(self.policy, before.symbols).table(before.symbols)
+        return table is not None and table.max_gross != AccountView(before).rules["max_gross"]
 
     def _view(self) -> View:
         source = self.files.source

@@ -9,12 +9,16 @@ from ..datastore.reading import ReadOptions
 from ..engine.errors import InputError
 from ..engine.rules.policy import Policy
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, by_symbol
+from ..signal_options import SignalOptions
 from .measures import Measure
 
+SIGNALS = "signals"
+SIGNAL_FUNCTION_KEYS = ("signals", "symbols", "parameters", "depends_on")
 BUILT_IN = {
     "constant-mix": "constant:ConstantMix",
     "buy-and-hold": "constant:BuyAndHold",
     "target-weights": "targets:TargetWeights",
+    SIGNALS: "signals:Signals",
     "inverse-volatility": "volatility:InverseVolatility",
     "volatility-target": "volatility:VolatilityTarget",
     "rolling-kelly": "kelly:RollingKelly",
@@ -27,7 +31,8 @@ class StrategyChoice:
     """What to hold and when to trade.
 
     `kind` is a built-in's name or "module:function". `arguments` go to the strategy's class, and
-    `parameters` to the user's function.
+    `parameters` to the user's function. For signals, `arguments` name that function and its
+    symbols, and `signals` has the other keys.
     """
 
     kind: str
@@ -35,6 +40,12 @@ class StrategyChoice:
     parameters: dict[str, Any]
     rule: RuleOptions
     hold: bool
+    signals: SignalOptions | None = None
+
+    @property
+    def function(self) -> str | None:
+        """The user's function, of the context or of the prices, as "module:function"."""
+        return self.kind if self.is_function else self.arguments.get("signals")
 
     @property
     def is_function(self) -> bool:
@@ -49,7 +60,8 @@ class StrategyChoice:
 
     def __str__(self) -> str:
         rules = [f"{key}={value}" for key, value in vars(self.rule).items() if value]
-        return " ".join([self.kind, *rules, *["hold"] * self.hold])
+        source = [self.function] if self.signals and self.function else []
+        return " ".join([self.kind, *source, *rules, *["hold"] * self.hold])
 
     def policy(self, weights: Any = None, rate: Any = 0.0) -> Policy:
         """Build the strategy. `weights` is the user's function, or what `weights_file` holds."""
@@ -106,6 +118,8 @@ def strategy_class(kind: str) -> Any:
 
 def strategy_keys(kind: str) -> list[str]:
     """Return the keys that a strategy takes, besides the rule for rebalancing."""
+    if kind == SIGNALS:
+        return [*(field.name for field in fields(SignalOptions)), *SIGNAL_FUNCTION_KEYS]
     keys = [name for name in _fields_of(kind) if name not in ("rebalance", "rate")]
     return keys if kind in BUILT_IN else [*keys[1:], "parameters", "depends_on"]
 

@@ -11,10 +11,12 @@ import pandas as pd
 from ..datastore.store import Store
 from ..engine.results.display import ShownAsSummary, Summary
 from ..engine.results.summary import when
+from .orders import TRIGGERED
 from .standing import Outcome
 from .update import FAILED, NEW, RECOMPUTED, RESUMED, UNCHANGED
 
 _ORDER_COLUMNS = ["name", "state", "time", "symbol", "units", "price", "value", "position"]
+_RESTING_COLUMNS = ["name", "state", "kind", "symbol", "units", "price", "rows", "until"]
 _INTENTIONS = {NEW: "run", RESUMED: "resume", RECOMPUTED: "recompute", UNCHANGED: "skip"}
 _INTENTIONS[FAILED] = "fail"
 _REMARKS = {
@@ -66,9 +68,12 @@ class BatchResult(ShownAsSummary):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per portfolio, by name, with the number of its `orders`."""
+        """A row per portfolio, by name, with the number of its `orders` and of those `resting`."""
         columns = [field.name for field in fields(Outcome) if field.name != "statistics"]
-        rows = [vars(outcome) | {"orders": len(outcome.orders)} for outcome in self.outcomes]
+        rows = [
+            vars(one) | {"orders": len(one.orders), "resting": len(one.resting)}
+            for one in self.outcomes
+        ]
         table = pd.DataFrame(rows, columns=columns).set_index("name")
         return table.astype({"new_crossings": "Int64"})
 
@@ -78,6 +83,14 @@ class BatchResult(ShownAsSummary):
         rows = [{"name": one.name, **order} for one in self.outcomes for order in one.orders]
         times = [pd.Timestamp(row["time"]) for row in rows]
         return pd.DataFrame(rows, columns=_ORDER_COLUMNS).assign(time=times)
+
+    @property
+    def resting(self) -> pd.DataFrame:
+        """A row per stop or limit that should be in the market for the next row."""
+        rows = [{"name": one.name, **order} for one in self.outcomes for order in one.resting]
+        table = pd.DataFrame(rows, columns=_RESTING_COLUMNS)
+        table = table.assign(until=[pd.Timestamp(row["until"]) for row in rows])
+        return table.astype({"units": float, "price": float, "rows": "Int64"})
 
     def to_dict(self) -> dict[str, Any]:
         """Return what ``crossings batch --json`` prints."""
@@ -101,6 +114,7 @@ class BatchResult(ShownAsSummary):
             heading = f"Batch {self.batch_id} of {self.file.name}{end and ', to '}{end}: {totals}"
             tables = [self._shown(end)]
             tables += [self._shown_orders(end)] if any(one.orders for one in self.outcomes) else []
+            tables += [self._shown_resting()] if any(one.resting for one in self.outcomes) else []
         return Summary(heading, (), self._notes(), tables)
 
     def _usual_end(self) -> str:
@@ -146,7 +160,19 @@ class BatchResult(ShownAsSummary):
         }
         return _without_empty_columns(orders.assign(**shown))
 
+    def _shown_resting(self) -> pd.DataFrame:
+        orders = self.resting.set_index("name").rename_axis(index=None, columns="stops and limits")
+        shown = {
+            "units": [_units(units, "+") for units in orders["units"]],
+            "price": [_figure(price, ",.6g") for price in orders["price"]],
+            "rows": [_figure(rows, ",") for rows in orders["rows"]],
+            "until": ["" if pd.isna(time) else when(time) for time in orders["until"]],
+        }
+        return _without_empty_columns(orders.assign(**shown))
+
     def _notes(self) -> Iterator[str]:
+        if any(order["state"] == TRIGGERED for one in self.outcomes for order in one.orders):
+            yield "A triggered order is already filled if its stop or limit was in the market."
         for kind, label in (_PLANS if self._is_dry_run else _REMARKS).items():
             told = [one for one in self.outcomes if kind != "reason" or one.status == RECOMPUTED]
             for names, text in shared({one.name: getattr(one, kind) for one in told}):

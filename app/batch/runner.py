@@ -206,8 +206,10 @@ def _what_it_reads(portfolio: Portfolio) -> tuple[Any, ...]:
     """Order portfolios so that neighbours can share a pass."""
     arguments = portfolio.strategy.arguments
     weights = arguments.get("weights")
+    reads_bars = portfolio.strategy.signals is not None or bool(arguments.get("stops"))
     symbols = list(weights) if isinstance(weights, dict) else arguments.get("symbols")
-    return portfolio.prices, repr(portfolio.reading), repr(symbols), portfolio.run.fill
+    view = repr(symbols), reads_bars, portfolio.run.fill
+    return portfolio.prices, repr(portfolio.reading), *view
 
 
 def _run_in_threads(task: Task, tasks: list[list[Job]], threads: int) -> _Finished:

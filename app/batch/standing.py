@@ -1,17 +1,23 @@
 """Where a portfolio stands after the batch: its row of the closing table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..engine.inputs.calendar import local_days, timestamp
+from ..engine.inputs.calendar import local_days, on_clock, timestamp
 from ..engine.kernel.state import DAY, MARGIN, RUINED, RUNNING
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
+from ..engine.rules.labels import Labels
+from ..signal_options import FLAGS
+from .following import Follower
+from .plan import Plan
 from .portfolio import Portfolio
+from .resting import resting_orders
 
 _MOST_SYMBOLS_NAMED = 3
 
@@ -32,15 +38,18 @@ class Outcome:
     distance: float = np.nan
     nearest: str | None = None
     orders: list[dict[str, Any]] = field(default_factory=list)
+    resting: list[dict[str, Any]] = field(default_factory=list)
     margin: str | None = None
     stale: str | None = None
     statistics: dict[str, dict[str, Any]] = field(default_factory=dict)
     error: str | None = None
 
 
-def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dict[str, Any]:
+def standing(
+    plan: Plan, result: Result, before: Result | None, follower: Follower
+) -> dict[str, Any]:
     """Return the figures of an `Outcome`, counting as new what came after `before` ended."""
-    account = AccountView(result)
+    account, portfolio = AccountView(result), plan.portfolio
     new = _new_crossings(account.log.crossings, before)
     calls = int((new["trigger"] == MARGIN).sum()) if before else 0
     has_base = before is not None and before.final_value > 0
@@ -50,8 +59,9 @@ def standing(portfolio: Portfolio, result: Result, before: Result | None) -> dic
         "change": result.final_value / before.final_value - 1 if before and has_base else np.nan,
         "new_crossings": len(new),
         **_nearest_boundary(account, result.symbols),
+        "resting": resting_orders(result, follower),
         "margin": _margin_warning(account, calls, portfolio),
-        "stale": _staleness(result, portfolio),
+        "stale": "; ".join([*_staleness(result, portfolio), *_late_signals(result, plan)]) or None,
     }
 
 
@@ -101,7 +111,7 @@ def _margin_warning(account: AccountView, new_calls: int, portfolio: Portfolio) 
     return "; ".join(warnings) or None
 
 
-def _staleness(result: Result, portfolio: Portfolio) -> str | None:
+def _staleness(result: Result, portfolio: Portfolio) -> list[str]:
     books, assets = AccountView(result).books, AccountView(result).assets
     now = min(pd.Timestamp.now(result.zone).value, portfolio.span.moments(result.zone)[1])
     today = local_days(np.array([now]), result.zone)[0]
@@ -118,5 +128,18 @@ def _staleness(result: Result, portfolio: Portfolio) -> str | None:
         for index in np.flatnonzero(assets["priced_date"] != books["dates"])
     ]
     more = len(behind) - _MOST_SYMBOLS_NAMED
-    warnings += behind[:_MOST_SYMBOLS_NAMED] + [f"{more} more"] * (more > 0)
-    return "; ".join(warnings) or None
+    return warnings + behind[:_MOST_SYMBOLS_NAMED] + [f"{more} more"] * (more > 0)
+
+
+def _late_signals(result: Result, plan: Plan) -> Iterator[str]:
+    """Name the files that list quiet rows too, and have not kept up with the prices."""
+    options = plan.portfolio.strategy.signals
+    for key in [key for key in options.files() if key in FLAGS] if options else ():
+        flags = pd.DataFrame(getattr(plan.policy, key))
+        if len(flags) < 2 or flags.any(axis=1).all():
+            continue
+        stamps = Labels.read(key, flags.index).stamps
+        times = on_clock(stamps, result.zone)
+        step = np.median(np.diff(times))
+        if result.end.value - times[-1] >= max(step, 1):
+            yield f"{key} end on {when(stamps[-1])}"

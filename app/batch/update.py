@@ -212,7 +212,7 @@ class Update:
             if statistics != stored.statistics or not _same(result.benchmark, earlier_benchmark):
                 self.plan.reason = _EXTRAS_CHANGED
                 return self._stage(folder, result, seen, orders, follower, statistics, error)
-        facts = standing(self.plan.portfolio, state, state)
+        facts = standing(self.plan, state, state, follower)
         facts.update(statistics=statistics, error=error)
         return Done(
             Outcome(
@@ -239,7 +239,7 @@ class Update:
     ) -> Done:
         plan = self.plan
         notes = {"orders": orders, "follower": follower.saved(), "extras": self._extras.saved()}
-        facts = standing(plan.portfolio, result, plan.before)
+        facts = standing(plan, result, plan.before, follower)
         facts.update(reason=plan.reason, orders=orders, statistics=statistics, error=error)
         staged = stage(
             folder,

@@ -10,15 +10,19 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ..datastore.reading import ReadOptions
+from ..engine.describe import describe
 from ..engine.errors import InputError
 from ..engine.rules.costs import Costs
 from ..engine.rules.policy import Policy
 from ..engine.rules.settings import Settings
 from ..options import CostOptions, Reader
 from ..side_files import read_weights
+from ..signal_files import SignalFiles
+from ..strategies.signals import Signals
 from .files import PriceFiles
 from .functions import UserCode
 from .portfolio import Portfolio
+from .signal_function import SignalFunction
 
 Value = TypeVar("Value")
 
@@ -53,6 +57,7 @@ class Workspace:
     def __init__(self, folder: Path, code: UserCode | None = None) -> None:
         self.folder, self.code = folder, code or UserCode(folder)
         self._prices, self._tables = _Cache(_PRICE_SETS_KEPT), _Cache()
+        self._signal_functions = _Cache(_PRICE_SETS_KEPT)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Workspace, (self.folder,)
@@ -86,17 +91,43 @@ class Workspace:
     def policy(self, portfolio: Portfolio, settings: Settings) -> Policy:
         """Return a portfolio's strategy."""
         choice, weights = portfolio.strategy, None
+        if choice.signals is not None:
+            function = self.signal_function(portfolio, settings)
+            return self.signals(portfolio, function.arguments if function else {})
         if choice.is_function:
             weights = self.code.load(choice.kind).function
         elif file := choice.weights_file:
             weights = self._read(read_weights, file)
         return choice.policy(weights, settings.costs.rate)
 
-    def code_digests(self, portfolio: Portfolio) -> dict[str, str]:
+    def signals(self, portfolio: Portfolio, from_function: dict[str, Any]) -> Signals:
+        """Return the signals of a portfolio's keys and files, with what its function gave."""
+        assert portfolio.strategy.signals is not None
+        source = self.prices(portfolio.prices, portfolio.reading).source
+        files = SignalFiles(source, portfolio.reading.date_order, self.folder, self._tables.get)
+        return portfolio.strategy.signals.strategy(files, from_function)
+
+    def signal_function(self, portfolio: Portfolio, settings: Settings) -> SignalFunction | None:
+        """Return a portfolio's function of the prices, called once for a whole grid of stops."""
+        choice = portfolio.strategy
+        if choice.signals is None or (reference := choice.function) is None:
+            return None
+        files = self.prices(portfolio.prices, portfolio.reading)
+        zone = settings.zone_for(files.source.zone)
+        key = (files, portfolio.span, zone, repr((choice.arguments, choice.parameters)))
+        return self._signal_functions.get(
+            key, lambda: SignalFunction(self.code.load(reference).function, portfolio, files, zone)
+        )
+
+    def code_digests(self, portfolio: Portfolio) -> dict[str, Any]:
         """Return a digest of the user's function, and of each file that it depends on."""
-        if not portfolio.strategy.is_function:
+        choice = portfolio.strategy
+        if choice.function is None:
             return {}
-        digests = {"the function": self.code.load(portfolio.strategy.kind).digest}
+        digests: dict[str, Any] = {"the function": self.code.load(choice.function).digest}
+        if choice.signals is not None:  # the run itself knows only what came of these
+            digests["parameters"] = describe(choice.parameters)
+            digests["symbols"] = choice.arguments.get("symbols")
         return digests | {file: self._file_digest(file) for file in portfolio.depends_on}
 
     def _file_digest(self, file: str) -> str:

@@ -10,6 +10,8 @@ from ..datastore.reading import ReadOptions, open_prices
 from ..datastore.store.staging import require_valid_name
 from ..engine.errors import InputError
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, benchmark_from, by_symbol
+from ..signal_files import SignalFiles
+from ..signal_options import SignalOptions, require_one_strategy
 from ..strategies.constant import ConstantMix
 from .flags import with_flags
 from .output import print_json, remark
@@ -19,6 +21,7 @@ from .store import StoreFlags
 @with_flags(
     span=SpanOptions,
     rule=RuleOptions,
+    signals=SignalOptions,
     costs=CostOptions,
     run=RunOptions,
     reading=ReadOptions,
@@ -28,11 +31,14 @@ def command(
     prices: Annotated[list[str], typer.Argument(help="Price files, a folder or a glob.")],
     span: SpanOptions,
     rule: RuleOptions,
+    signals: SignalOptions,
     costs: CostOptions,
     run: RunOptions,
     reading: ReadOptions,
     place: StoreFlags,
-    weights: Annotated[str, typer.Option(help="SPY=0.6,TLT=0.4, or a number for one series.")],
+    weights: Annotated[
+        str | None, typer.Option(help="SPY=0.6,TLT=0.4, or a number for one series.")
+    ] = None,
     hold: Annotated[bool, typer.Option("--hold", help="Buy once and never rebalance.")] = False,
     benchmark: Annotated[
         str | None, typer.Option(help="A symbol, a file or weights to compare with.")
@@ -42,9 +48,10 @@ def command(
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Backtest fixed weights, rebalanced by --boundary, --band or --every, or any mix of them."""
+    """Backtest fixed weights, rebalanced by --boundary, --band or --every; or files of signals."""
     trigger = rule.trigger()
-    if hold == (trigger is not None):
+    require_one_strategy(signals, bool(weights), hold or trigger is not None)
+    if weights and hold == (trigger is not None):
         raise InputError(
             "Say when to rebalance with --boundary, --band or --every; or else --hold."
         )
@@ -57,7 +64,9 @@ def command(
     )
     result = backtest(
         source,
-        ConstantMix(by_symbol("weights", weights), trigger),
+        ConstantMix(by_symbol("weights", weights), trigger)
+        if weights
+        else signals.strategy(SignalFiles(source, reading.date_order)),
         costs=costs.costs(reading),
         benchmark=benchmark_from(benchmark),
         **asdict(span),

@@ -50,6 +50,7 @@ def _flag(field: Field[Any], hint: Any) -> inspect.Parameter:
     """Make a flag of the field's type, or of text where the field takes several types."""
     kinds = [kind for kind in get_args(hint) or [hint] if kind is not NoneType]
     kind = kinds[0] if len(kinds) == 1 and kinds[0] in (bool, int, float) else str
+    kind = kinds[0] if kinds == [list[str]] else kind  # a flag that may be repeated
     is_switch = kind is bool and field.default is False
     names = ["--" + field.name.replace("_", "-")] if is_switch else []
     flag = typer.Option(*names, help=field.metadata["help"], show_default=bool(field.default))

@@ -1,8 +1,10 @@
 """`crossings sweep`."""
 
-from dataclasses import asdict, replace
+import re
+from dataclasses import asdict, fields, make_dataclass, replace
 from decimal import Decimal, InvalidOperation
 from itertools import product
+from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
@@ -10,36 +12,51 @@ import typer
 
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError, require_choice
-from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
+from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, option
 from ..research import anchored, split_options, walk_forward
+from ..signal_files import SignalFiles
+from ..signal_options import FLAGS, SignalOptions, require_one_strategy
 from ..strategies.constant import BuyAndHold, ConstantMix
 from ..strategies.research import WalkForward, backtest_overfitting, deflated_sharpe
+from ..strategies.research.grids import Grid
+from ..strategies.research.parameters import as_cell, varied, written
 from ..strategies.research.sweeps import Sweep, run_sweep
 from .flags import with_flags
 from .output import Format, print_frame, print_json, remark
 
 _MOST_VALUES = 100_000
 _REST = "rest"
-_SMALLEST_FIRST = ("volatility", "turnover", "costs_paid", "crossings", "margin_calls")
+_SMALLEST_FIRST = ("volatility", "turnover", "costs_paid", "crossings", "trades", "margin_calls")
 _NOT_ON_SCREEN = ("total_return", "sharpe_error", "sortino")
 _ON_SCREEN_IF_ANY = ("margin_calls", "ruined", "depleted", "error")
 
 Values = list[str] | None
+# The flags of signals, each of which takes several values here.
+_SignalLists = make_dataclass(
+    "_SignalLists",
+    [(each.name, Values, option(None, each.metadata["help"])) for each in fields(SignalOptions)],
+)
 
 
 @with_flags(
-    span=SpanOptions, rule=RuleOptions, costs=CostOptions, run=RunOptions, reading=ReadOptions
+    span=SpanOptions,
+    rule=RuleOptions,
+    signals=_SignalLists,
+    costs=CostOptions,
+    run=RunOptions,
+    reading=ReadOptions,
 )
 def command(
     prices: Annotated[list[str], typer.Argument(help="Price files, a folder or a glob.")],
     span: SpanOptions,
     rule: RuleOptions,
+    signals: Any,
     costs: CostOptions,
     run: RunOptions,
     reading: ReadOptions,
     weights: Annotated[
-        list[str], typer.Option(help="0.5,1 for one series, or SPY=0.2:0.8:0.2,TLT=rest.")
-    ],
+        Values, typer.Option(help="0.5,1 for one series, or SPY=0.2:0.8:0.2,TLT=rest.")
+    ] = None,
     boundary: Annotated[Values, typer.Option(help="The value boundaries to try.")] = None,
     band: Annotated[Values, typer.Option(help="The weight bands to try.")] = None,
     every: Annotated[Values, typer.Option(help="The periods to try, as in month,year.")] = None,
@@ -61,15 +78,17 @@ def command(
     format: Annotated[Format, typer.Option(help="How to print the table.")] = Format.table,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Backtest every combination of weights, boundaries, bands, periods and fees.
+    """Backtest every combination of weights, boundaries, bands, periods and fees, or of stops.
 
     Each takes a list, 0.01,0.02, or a range with both ends, 0.01:0.05:0.01, and may be repeated.
     """
     rules = _rules(rule, boundary, band, every) + [None] * hold
-    if not rules:
+    variants = _signal_variants(vars(signals))
+    require_one_strategy(variants[0], bool(weights), bool(rules))
+    if weights and not rules:
         raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
-    mixes = [mix for text in weights for mix in _by_symbol("weights", text)]
-    strategies = [
+    mixes = [mix for text in weights or () for mix in _by_symbol("weights", text)]
+    strategies: Any = [
         BuyAndHold(mix) if when is None else ConstantMix(mix, when)
         for mix, when in product(mixes, rules)
     ]
@@ -88,6 +107,9 @@ def command(
     settings, effort = split_options(options)
     opened = open_prices(paths, progress=True, **asdict(reading))
     source = span.cut(opened, settings.zone_for(opened.zone))
+    if not weights:
+        files = SignalFiles(opened, reading.date_order)
+        strategies = _named(variants, [variant.strategy(files) for variant in variants])
     if walk is not None:
         walked = walk_forward(source, strategies, costs=all_costs[0], **choosing, **options)
         _print_walk(walked, format, json)
@@ -111,6 +133,36 @@ def _rules(rule: RuleOptions, boundary: Values, band: Values, every: Values) -> 
         for ratio, width, period in product(*axes)
     ]
     return [trigger for trigger in triggers if trigger is not None]
+
+
+def _signal_variants(given: dict[str, Values]) -> list[SignalOptions]:
+    axes = {
+        name: [value for text in texts for value in _signal_values(name, text)]
+        for name, texts in given.items()
+        if texts
+    }
+    return [
+        SignalOptions(**dict(zip(axes, values, strict=True))) for values in product(*axes.values())
+    ]
+
+
+def _signal_values(name: str, text: str) -> list[Any]:
+    """Read one flag as the numbers or lengths of time to try, or else as a file."""
+    flag, is_numbers = name.replace("_", "-"), re.fullmatch(r"[-+\d.,:e ]+", text)
+    if name in ("time_stop", "limit_expires"):
+        lengths: list[Any] = _numbers(flag, text) if is_numbers else text.split(",")
+        return [int(each) if is_numbers and each % 1 == 0 else each for each in lengths]
+    if name == "weight" and "=" in text and not Path(text).exists():
+        return _by_symbol(flag, text)
+    is_file = name in FLAGS or not (is_numbers or name == "max_leverage")
+    return [text] if is_file else _numbers(flag, text)
+
+
+def _named(variants: list[SignalOptions], strategies: list[Any]) -> Grid:
+    """Name the strategies by their flags, since they know their files only as digests."""
+    cells = [{key: as_cell(value) for key, value in each.given().items()} for each in variants]
+    names = tuple(f"Signals({written(each)})" for each in cells)
+    return Grid(tuple(strategies), names, varied(variants, cells))
 
 
 def _numbers(flag: str, text: str) -> list[float]:
@@ -182,6 +234,7 @@ def _print_sweep(
 def _for_screen(table: pd.DataFrame) -> pd.DataFrame:
     """Leave out what would only widen the table; the other formats have every column."""
     empty = [name for name in _ON_SCREEN_IF_ANY if not table[name].dropna().astype(bool).any()]
+    empty += [] if table["round_trips"].any() else ["round_trips", "win_rate", "profit_factor"]
     named = ["strategy"] * (table.columns[1] != "final_value")
     return table.drop(columns=[*_NOT_ON_SCREEN, *empty, *named])
 

@@ -244,7 +244,7 @@ def test_names_stay_text_in_a_notebook(tmp_path):
 
 def test_the_example(tmp_path, command_line):
     shutil.copytree(EXAMPLES, tmp_path / "copy", ignore=shutil.ignore_patterns("runs"))
-    for words in ("8 new", "8 unchanged"):
+    for words in ("9 new", "9 unchanged"):
         code, out, _ = command_line("batch", tmp_path / "copy" / "nightly.toml")
         assert code == 0
         assert words in out.splitlines()[0]

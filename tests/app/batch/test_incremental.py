@@ -25,17 +25,23 @@ WEIGHTS = {"A": 0.6, "B": 0.4}
 DATED = {"2024-01-10": WEIGHTS, "2024-02-01": {"A": -0.3, "B": 1.0}}
 RULE, WEEKLY = {"band": 0.02, "every": "week"}, cx.WeightBand(0.02) | cx.Every("week")
 REVERSION = {"lookback": 40, "daily": False, "gate": 1, "entry": 1.0}
+RISES = "def rises(prices): return prices.close.diff() > 0, prices.close.diff(3) < 0"
 
 
 def every_strategy():
     """Keys of a batch file, and the same strategy built by hand."""
-    exec(SIGNALS, signals := {})
+    exec(SIGNALS + RISES, signals := {})
+    rises = signals["rises"](cx.read_prices(intraday_bars()[0]))
     return {
         "constant-mix": ({"weights": WEIGHTS, **RULE}, cx.ConstantMix(WEIGHTS, WEEKLY)),
         "buy-and-hold": ({"weights": WEIGHTS}, cx.BuyAndHold(WEIGHTS)),
         "target-weights": (
             {"weights": DATED, "boundary": 0.03},
             cx.TargetWeights(DATED, cx.ValueBoundary(0.03)),
+        ),
+        "signals": (
+            {"signals": "rules:rises", "weight": 0.5, "trailing_stop": 0.02},
+            cx.Signals(*rises, 0.5, trailing_stop=0.02),
         ),
         "inverse-volatility": ({"lookback": 9, **RULE}, cx.InverseVolatility(WEEKLY, lookback=9)),
         "volatility-target": (
@@ -71,6 +77,7 @@ def test_resumed_equals_from_scratch_for_every_strategy(tmp_path, fill):
     ]
     shared = {"fill": fill, "fee": 0.001, "rate": 0.03, "deposit": 500.0, "record": "hour"}
     path = write_batch(tmp_path, *portfolios, prices=None, defaults=shared)
+    (tmp_path / "rules.py").write_text(RISES)
     cuts = np.sort(np.random.default_rng(list(fill.encode())).choice(239, 3, replace=False))
     assert (times[cuts].date == times[cuts + 1].date).any()  # mid-day
     for cut in (*cuts, -1):

@@ -1,0 +1,85 @@
+"""The stops and limits that a real account should have in the market for the next row."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..engine.account import Account
+from ..engine.inputs.calendar import timestamp
+from ..engine.kernel.state import LIMIT, REASONS, ROUNDING, RUNNING, TIME_STOP, Record
+from ..engine.results.proposals import prices_that_fire
+from ..engine.results.result import Result
+from ..engine.results.view import AccountView
+from .following import Follower
+
+IN_FORCE, ON_ENTRY = "in force", "on entry"
+_ENDLESS_CASH = 1e100
+
+
+def resting_orders(result: Result, follower: Follower) -> list[dict[str, Any]]:
+    """Return each position's stops, each limit, and the stops of entries that have yet to fill."""
+    view = AccountView(result)
+    if not view.rules["has_stops"] or view.books["status"] != RUNNING:
+        return []
+    # A stop must close what the account holds after tonight's orders, not what the run does.
+    due = view.assets["units"] + [follower.excess.get(symbol, 0.0) for symbol in result.symbols]
+    entering = np.where(view.assets["units"] * due <= 0, due, 0.0)
+    limits = _limit_units(view, due)
+    entered = _entered(view, np.where(view.assets["limit_weight"] != 0, limits, entering))
+    orders = []
+    for state, assets, units in (
+        (IN_FORCE, view.assets, np.where(view.assets["limit_weight"] != 0, limits, -due)),
+        (ON_ENTRY, entered, -entered["units"]),
+    ):
+        for index, edges in enumerate(_stop_prices(view, result.symbols, assets)):
+            order = {"state": state, "symbol": result.symbols[index], "units": float(units[index])}
+            kinds = _kinds(result, assets[index], edges) if units[index] else ()
+            orders += [(index, order | kind) for kind in kinds]
+    return [order for _, order in sorted(orders, key=lambda pair: pair[0])]
+
+
+def _limit_units(view: AccountView, positions: np.ndarray) -> np.ndarray:
+    """Size each limit as if it alone were reached, at today's value and before costs."""
+    assets, value = view.assets, view.books["value"]
+    room = max(view.rules["max_gross"] * value - np.abs(positions * assets["price"]).sum(), 0.0)
+    amounts = np.clip(assets["limit_weight"] * value, -room, room)
+    prices, lots = assets["limit_price"], assets["lot"]
+    units = np.divide(amounts, prices, out=np.zeros(len(assets)), where=prices > 0)
+    whole = np.trunc(units / np.where(lots > 0, lots, 1.0) * (1 + ROUNDING)) * lots
+    return np.where(lots > 0, whole, units)
+
+
+def _entered(view: AccountView, units: np.ndarray) -> np.ndarray:
+    """Return the assets as if they held `units`, entered now at their limits or their marks."""
+    assets = view.assets.copy()
+    prices = np.where(assets["limit_weight"] != 0, assets["limit_price"], assets["price"])
+    assets["price"] = assets["anchor"] = assets["peak"] = prices
+    assets["anchor_row"], assets["anchor_time"] = view.books["row"], view.books["time"]
+    assets["units"], assets["asked"], assets["limit_weight"] = units, np.sign(units), 0.0
+    return assets
+
+
+def _stop_prices(view: AccountView, symbols: tuple[str, ...], assets: np.ndarray) -> Iterator[Any]:
+    """Ask as `next_crossing` does, but with no band, margin call or ruin to hide a stop."""
+    books, rules = (np.array([record], record.dtype) for record in (view.books, view.rules))
+    rules["has_band"] = rules["has_boundary"] = rules["maintenance_margin"] = 0
+    books["watching"], books["cash"] = 0, _ENDLESS_CASH
+    return prices_that_fire(Account(symbols, books, rules, assets))
+
+
+def _kinds(result: Result, asset: Record, edges: Any) -> Iterator[dict[str, Any]]:
+    def lasting(since: str, length: str) -> dict[str, Any]:
+        rows, time = int(asset[f"{length}_rows"]), int(asset[f"{length}_time"])
+        left = int(asset[f"{since}_row"] + rows - AccountView(result).books["row"])
+        until = timestamp(asset[f"{since}_time"] + time, result.zone).isoformat() if time else None
+        return {"rows": max(left, 1) if rows else None, "until": until}
+
+    for price, kind in (edges[:2], edges[2:]):
+        if kind is not None:
+            is_limit = kind == REASONS[LIMIT]
+            ending = lasting("limit_since", "limit") if is_limit else {"rows": None, "until": None}
+            yield {"kind": kind, "price": price, **ending}
+    is_held = asset["anchor"] > 0 and asset["units"] * asset["asked"] > 0
+    if is_held and (asset["hold_rows"] or asset["hold_time"]):
+        yield {"kind": REASONS[TIME_STOP], "price": None, **lasting("anchor", "hold")}
