@@ -27,6 +27,7 @@ from .style import (
 from .thinning import draw_line, extreme_rows, instants
 
 _FORCED = ("margin", "ruin")
+ON_DATES = ("calendar", "timer")  # they say nothing about the market, so they are not counted
 _MARKER_SLICES = 400
 
 
@@ -41,7 +42,7 @@ def plot_corridor(
     """Draw the value between its boundaries, with a mark at each crossing.
 
     Only a `ValueBoundary` has a corridor; under other rules the crossings are drawn alone.
-    Deposits and withdrawals are left out.
+    Calendar dates are marked but not counted. Deposits and withdrawals are left out.
 
     Parameters
     ----------
@@ -145,7 +146,12 @@ def _draw_crossings(
 ) -> list[tuple[Any, str]]:
     times, is_up = instants(crossings["time"]), (crossings["direction"] > 0).to_numpy()
     size = 3 if crowded else 6
-    kinds = [("up", is_up, "^", UP, size), ("down", ~is_up, "v", DOWN, size)]
+    on_dates, kinds = crossings["trigger"].isin(ON_DATES).to_numpy(), []
+    if not (on_dates.any() and on_dates.all()):
+        kinds += [("up", is_up & ~on_dates, "^", UP, size)]
+        kinds += [("down", ~is_up & ~on_dates, "v", DOWN, size)]
+    if on_dates.any():
+        kinds.append(("Calendar dates", on_dates, "o", GREY, size // 2 + 1))
     if (is_forced := crossings["trigger"].isin(_FORCED).to_numpy()).any():
         kinds.append(("by margin or ruin", is_forced, "X", ink(), size + 2))
     entries = []
@@ -153,5 +159,5 @@ def _draw_crossings(
         rows = np.flatnonzero(chosen)[extreme_rows(times[chosen], heights[chosen], _MARKER_SLICES)]
         (marks,) = ax.plot(times[rows], heights[rows], marker, color=colour, zorder=4)
         marks.set(markersize=points, markeredgewidth=0)
-        entries.append((marks, f"{chosen.sum():,} {name}"))
+        entries.append((marks, name if chosen is on_dates else f"{chosen.sum():,} {name}"))
     return entries

@@ -14,7 +14,7 @@ from matplotlib.image import AxesImage
 from ..engine.errors import InputError, require_choice
 from .style import AS_TEXT, PALE, SMALL, printable, require, round_ticks, styled
 
-_SHARES = ("total_return", "growth", "volatility", "max_drawdown", "turnover")
+_SHARES = ("total_return", "growth", "volatility", "max_drawdown", "turnover", "win_rate")
 _MOST_TICKS = 15
 
 

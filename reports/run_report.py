@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 from ..engine.results.result import Result
 from ..engine.results.view import AccountView
-from .corridor import plot_corridor
+from .corridor import ON_DATES, plot_corridor
 from .page import (
     Form,
     Table,
@@ -66,6 +66,9 @@ def write_report(
     figures = dict(summary.rows)
     headline = {"Final value": figures.pop("Final value")}
     headline |= {label: figures.pop(label) for label in _HEADLINE}
+    counted = result.crossings[~result.crossings["trigger"].isin(ON_DATES)]
+    has_dates = len(counted) < len(result.crossings)
+    shows_crossings = len(counted) > 0 or not has_dates
     return write_page(
         "run.html",
         target,
@@ -73,29 +76,30 @@ def write_report(
         summary=summary,
         headline={label: text.partition(" ")[::2] for label, text in headline.items()},
         figures=figures,
-        charts=_charts(result),
+        charts=_charts(result, counted),
         money=_money(result),
-        years=_years(result),
+        years=_years(result, counted if shows_crossings else None),
         holdings=_holdings(result),
-        crossings=_latest_crossings(result),
+        crossings=_latest_crossings(counted) if shows_crossings else None,
+        has_dates=has_dates,
         trades=_latest_trades(result),
-        counts={"crossings": len(result.crossings), "trades": len(result.trades)},
+        counts={"crossings": len(counted), "trades": len(result.trades)},
         statistics=statistics_table([] if statistics is None else statistics.to_dict("records")),
         settings=dict(_flattened(result.settings)),
     )
 
 
-def _charts(result: Result) -> list[dict[str, str]]:
+def _charts(result: Result, crossings: pd.DataFrame) -> list[dict[str, str]]:
     def whole_run(figure: Figure) -> None:
         overview(result, ax=panels(figure))
 
     def latest_crossings(figure: Figure) -> None:
-        times = result.crossings["time"]
+        times = crossings["time"]
         start = times.iloc[-_LATEST] if len(times) > _LATEST else None
         plot_corridor(result, start=start, end=result.stopped_at, ax=figure.add_subplot())
 
     charts = [("The value, drawdown, crossings and weights over time", whole_run, 8.4)]
-    if len(result.crossings):
+    if len(crossings):
         charts.append(("The value around the latest crossings", latest_crossings, 3.0))
     with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
         # The browser sets the text, in fonts that have more scripts than matplotlib's.
@@ -132,17 +136,18 @@ def _money(result: Result) -> dict[str, str]:
     }
 
 
-def _years(result: Result) -> Table:
-    returns, crossings = result.returns, result.crossings
+def _years(result: Result, crossings: pd.DataFrame | None = None) -> Table:
+    returns = result.returns
     years = returns.index.year
     table = pd.DataFrame({"return": (1 + returns).groupby(years).prod() - 1})
     forms: dict[str, Form] = {"year": None, "return": "+.1%"}
     if result.benchmark is not None:
         table["benchmark"] = _benchmark_by_year(result.benchmark, result)
         forms["benchmark"] = "+.1%"
-    for side, direction in (("up", 1), ("down", -1)):
-        counts = crossings["time"][crossings["direction"] == direction].dt.year.value_counts()
-        table[side], forms[side] = counts.reindex(table.index, fill_value=0), ","
+    if crossings is not None:
+        for side, direction in (("up", 1), ("down", -1)):
+            counts = crossings["time"][crossings["direction"] == direction].dt.year.value_counts()
+            table[side], forms[side] = counts.reindex(table.index, fill_value=0), ","
     if result.stopped_at is not None:
         table = table.loc[: result.stopped_at.year]
     return tabulate(table.assign(year=table.index).iloc[::-1], forms)
@@ -170,12 +175,16 @@ def _holdings(result: Result) -> Table:
     forms: dict[str, Form] = {"symbol": None, "weight": ".1%"}
     forms |= {"units": amount_text, "price": amount_text}
     if table["distance"].notna().any():
-        forms |= {"lower": amount_text, "upper": amount_text, "distance": ".2%"}
+        for side in ("lower", "upper"):
+            forms[side] = amount_text
+            if AccountView(result).rules["has_stops"]:  # a price alone would not say which it is
+                forms[f"{side}_trigger"] = None
+        forms["distance"] = ".2%"
     return tabulate(table, forms)
 
 
-def _latest_crossings(result: Result) -> Table:
-    latest = result.crossings.iloc[::-1].head(_LATEST)
+def _latest_crossings(crossings: pd.DataFrame) -> Table:
+    latest = crossings.iloc[::-1].head(_LATEST)
     latest = latest.assign(
         direction=np.where(latest["direction"] > 0, "▲ up", "▼ down"),
         change=latest["observed"] / latest["level_before"] - 1,
