@@ -291,9 +291,9 @@ def test_a_resumed_run_given_only_new_signals_keeps_those_of_its_last_row(option
 def test_resuming_refuses_changed_signals_or_stops():
     prices = daily(1, 2, 3, 4)
     earlier = cx.backtest(prices[:2], cx.Signals(prices == 1, stop_loss=0.1))
-    with pytest.raises(cx.InputError, match="strategy.signals"):
+    with pytest.raises(cx.InputError, match=r"strategy\.signals"):
         cx.backtest(prices[2:], cx.Signals(prices == 2, stop_loss=0.1), resume=earlier)
-    with pytest.raises(cx.InputError, match="strategy.stop_loss"):
+    with pytest.raises(cx.InputError, match=r"strategy\.stop_loss"):
         cx.backtest(prices[2:], cx.Signals(prices == 1, stop_loss=0.2), resume=earlier)
 
 
