@@ -43,7 +43,8 @@ def fields_for(fill: str) -> tuple[str, ...]:
 
 def whole_rows(chunks: Iterable[Chunk], most_rows: int | None = None) -> Iterator[Chunk]:
     """Recut chunks to at most about `most_rows`, never parting ticks that share a time."""
-    held: list[Chunk] = []
+    held: list[Chunk] = []  # ticks that share a time, which the next chunk may go on with
+    latest: Chunk | None = None  # or else a whole chunk, of which that is not yet known
     for given in chunks:
         step = most_rows or max(len(given), 1)
         for first in range(0, len(given), step):
@@ -51,19 +52,20 @@ def whole_rows(chunks: Iterable[Chunk], most_rows: int | None = None) -> Iterato
             if chunk.codes is None:
                 yield chunk
                 continue
+            if latest is not None:
+                is_parted = latest.times[-1] == chunk.times[0]
+                tail = len(latest) - is_parted * _run_length(latest.times[::-1], chunk.times[0])
+                if tail:
+                    yield latest.take(slice(tail))
+                held = [latest.take(slice(tail, None))] if is_parted else []
             head = _run_length(chunk.times, held[0].times[0]) if held else 0
-            if head:
-                held.append(chunk.take(slice(head)))
-            if head == len(chunk):
-                continue
-            if held:
+            latest = None if head == len(chunk) else chunk.take(slice(head, None))
+            held += [chunk.take(slice(head))] if head else []
+            if held and latest is not None:
                 yield join_chunks(held)
-            tail = len(chunk) - _run_length(chunk.times[head:][::-1], chunk.times[-1])
-            if tail > head:
-                yield chunk.take(slice(head, tail))
-            held = [chunk.take(slice(tail, None))] if tail < len(chunk) else []
-    if held:
-        yield join_chunks(held)
+                held = []
+    if latest is not None or held:
+        yield latest or join_chunks(held)
 
 
 def _run_length(times: np.ndarray, time: np.datetime64) -> int:

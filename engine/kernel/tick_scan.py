@@ -9,7 +9,7 @@ from .corridors import CAUTION, Corridor, narrow
 from .detection import cost_ceiling
 from .orders import on_its_way
 from .pricing import held, position_value
-from .state import HEED_BAND, HEED_BOUNDARY, NOTHING, RESTS, RUNNING, Draft, Feed, Record
+from .state import HEED_BAND, HEED_BOUNDARY, NOTHING, RESTS, ROUNDING, RUNNING, Draft, Feed, Record
 from .stops import stop_reached, trail
 from .trips import note_range
 
@@ -24,6 +24,49 @@ def _keep_in_band(values: Corridor, asset: Record, position: float) -> Corridor:
         return values
     values = narrow(values, -position, asset.target + asset.band - CAUTION)
     return narrow(values, position, asset.band - asset.target - CAUTION)
+
+
+@streaming
+def _skip_plain_ticks(
+    books: Record,
+    assets: np.ndarray,
+    feed: Feed,
+    ticks: tuple[int, int],
+    values: Corridor,
+    room_to_move: float,
+    value: float,
+) -> tuple[int, float, float]:
+    """Pass ticks that are a row each, within one recording interval, while only the value matters.
+
+    Return the next tick, the value and the sum of the moves. Only `_settle_extremes` makes the
+    positions' extremes whole again.
+    """
+    times, codes, close, ends_row = feed.times, feed.codes, feed.close, feed.ends_row
+    (first, end), unit, moved = ticks, feed.time_unit, 0.0
+    row, today, record_end = books.row - first, books.dates, books.record_end
+    for tick in range(first, end):
+        asset = assets[np.uintp(codes[np.uintp(tick)])]
+        price, time = close[np.uintp(tick)], times[np.uintp(tick)] * unit
+        change = asset.units * (price - asset.price)
+        if time >= record_end or asset.priced_date != today or not ends_row[np.uintp(tick)]:
+            return tick, value, moved
+        if not (price > 0 and values[0] < value + change < values[1]):
+            return tick, value, moved
+        if not moved + abs(change) < room_to_move:
+            return tick, value, moved
+        value, moved = value + change, moved + abs(change)
+        asset.price, asset.priced_row, asset.priced_time = price, row + tick + 1, time
+        asset.lowest, asset.highest = min(asset.lowest, price), max(asset.highest, price)
+    return end, value, moved
+
+
+@inlined
+def _settle_extremes(assets: np.ndarray) -> None:
+    for index in range(len(assets)):
+        asset = assets[index]
+        note_range(asset, asset.lowest, asset.highest)
+        if asset.units == 0:
+            asset.lowest = asset.highest = 0.0
 
 
 @streaming
@@ -65,7 +108,23 @@ def skip_ticks(
     # Locals and unsigned positions keep the loop in registers and free of index checks.
     value, moved, margin = books.value, 0.0, rules.maintenance_margin
     tick, last = np.uintp(cursor.tick), np.uintp(min(end, cursor.tick + _LONGEST_RUN))
+    is_plain = not (has_band or rules.has_stops or books.waiting or len(feed.bid))
     while tick < last:
+        if is_plain and feed.ends_row[tick]:
+            # Half of the slack above the floors goes to the value, and half to the moves.
+            slack = (value - max(floor + floor_per_move * moved, margin_floor + margin * moved)) / 2
+            corridor = (max(values[0], value - slack), values[1])
+            room = slack / max(floor_per_move, margin, ROUNDING)
+            first, ticks = tick, (np.intp(tick), np.intp(last))
+            reached, value, more = _skip_plain_ticks(
+                books, assets, feed, ticks, corridor, room, value
+            )
+            tick, moved = np.uintp(reached), moved + more
+            if tick > first:
+                books.row, books.recorded = books.row + np.intp(tick - first), 0
+                books.time = times[tick - _STEP] * unit
+            if tick == last:
+                break
         row_end, quiet = tick, True
         while True:
             asset, price = assets[np.uintp(codes[row_end])], close[row_end]
@@ -104,4 +163,6 @@ def skip_ticks(
                 note_quote(asset, close[tick], feed.bid[tick], feed.ask[tick])
             tick += _STEP
     cursor.tick = tick
+    if is_plain:
+        _settle_extremes(assets)
     revalue(books, assets)
