@@ -148,6 +148,7 @@ class Account:
         asked[own] = model.assets["asked"]
         self.ask_for(asked)
         if self.rules[0]["chooser"] == SIGNALS_TABLE:
+            books["largest_entry"] = theirs["largest_entry"]
             books["loan_weight"] = max(books["loan_weight"], theirs["loan_weight"])
 
     def take_place_in_corridor(self, model: "Account") -> None:

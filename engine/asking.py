@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable
 from datetime import tzinfo
 from struct import Struct
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ def _reader(record: np.dtype, *names: str) -> Callable[[memoryview], tuple[Any, 
     """Return what reads some fields, named in their order, many times faster than numpy does."""
     layout, place = "=", 0
     for name in names:
-        kind, offset = (record.fields or {})[name][:2]
+        kind, offset = cast(Any, record.fields)[name][:2]
         layout += f"{offset - place}x{'q' if kind == np.int64 else 'd'}"
         place = offset + kind.itemsize
     return Struct(layout).unpack_from

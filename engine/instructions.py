@@ -17,7 +17,16 @@ OWN_RULES = np.dtype(
     [
         (name, RULES[name])
         for name in (
-            *("chooser", "has_stops", "by_row", "varying", "max_gross", "looks_ahead", "heeds"),
+            *(
+                "chooser",
+                "has_stops",
+                "by_row",
+                "varying",
+                "max_gross",
+                "raises_cap",
+                "looks_ahead",
+                "heeds",
+            ),
             *("has_boundary", "down_ratio", "up_ratio"),
             *("has_band", "band", "relative_band", "band_kept"),
         )
@@ -49,14 +58,15 @@ def instructions_for(
     """Read a policy for an account that has exactly the given symbols."""
     trigger, weights, table = policy.trigger(), policy.fixed_weights(symbols), policy.table(symbols)
     chooser, looks_ahead = PYTHON, trigger.needs_next_time()
-    of_table: tuple[Any, ...] = (False, 0, np.inf)
+    of_table: tuple[Any, ...] = (False, 0, np.inf, False)
     if table is not None:
         table = table.in_order_known(zone)
         chooser = SIGNALS_TABLE if len(table.signals) else WEIGHTS_TABLE
         looks_ahead |= table.labels is not None
-        of_table = (table.labels is None, table.varying, table.max_gross)
-        if chooser == SIGNALS_TABLE and table.max_gross * settings.costs.maintenance_margin >= 1:
-            raise below_margin_error(table.max_gross, settings.costs.maintenance_margin)
+        of_table = (table.labels is None, table.varying, table.max_gross, table.largest_weight > 0)
+        gross = max(table.max_gross, table.largest_weight)
+        if chooser == SIGNALS_TABLE and gross * settings.costs.maintenance_margin >= 1:
+            raise below_margin_error(gross, settings.costs.maintenance_margin)
     elif weights is not None:
         chooser = FIXED_WEIGHTS
     rules = (chooser, policy.has_stops(), *of_table, looks_ahead, *_limits(trigger, settings.fill))

@@ -58,7 +58,7 @@ class Signals(Policy):
         Open and close the opposite position. An entry to one side reverses the other.
     max_leverage : float, optional
         An entry gets only the room that other positions leave below this gross weight. By
-        default it is 1, or what a single signal asks for if that is more.
+        default it is 1, or the most that a single signal has asked for so far.
 
     Examples
     --------
@@ -96,16 +96,16 @@ class Signals(Policy):
         )
         cells, weights, largest = _with_weights(cells, self.weight)
         varying, numbers = self._numbers(cells, by_row=weights is None)
-        if weights is None:
-            weights = (1.0,) * cells.values.shape[1]
-            largest = np.abs(numbers[..., 0][_is_entry(cells.values)]).max(initial=0.0)
-        max_gross = max(largest, 1.0)
+        max_gross, largest = max(largest, 1.0), 0.0
         if self.max_leverage is not None:
             max_gross = require_number("max_leverage", self.max_leverage, above=0)
+        elif weights is None:
+            largest = np.abs(numbers[..., 0][_is_entry(cells.values)]).max(initial=1.0)
+        weights = weights or (1.0,) * cells.values.shape[1]
         labels = None if cells.times is None else Labels.read("The signals' index", cells.times)
         shape, terms = cells.values.shape, terms_of(self, varies_by_row)
         flat = cells.values.ravel(), numbers.ravel()
-        table = Table(labels, *shape, *flat, varying, weights, terms, max_gross)  # type: ignore[call-arg]
+        table = Table(labels, *shape, *flat, varying, weights, terms, max_gross, largest)  # type: ignore[call-arg]
         options.update(_table=table, _symbols=cells.columns)
 
     def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:

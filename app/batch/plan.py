@@ -14,7 +14,7 @@ from ..engine.kernel.state import DAY
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from ..engine.rules.policy import in_account, reading_for
+from ..engine.rules.policy import reading_for
 from ..engine.run import describe_run
 from ..engine.start import symbols_for
 from .portfolio import Portfolio
@@ -23,7 +23,6 @@ from .signal_function import SignalFunction
 from .workspace import Workspace
 
 _SOURCE_VERSION = 1
-_LARGEST_WEIGHT = "the largest weight, which stands in for max_leverage,"
 _DATED_INPUTS = {"costs.rate": "past rates", "strategy.rate": "past rates"}
 
 
@@ -167,8 +166,6 @@ class Plan:
             # A function may alter the values that `describe` digests; ours are from its import.
             places = [place for place in places if place != "strategy.weights.code"]
             places += differences(self.noted["code"], self._code)
-        if not places and self._has_other_room(before):
-            places.append(_LARGEST_WEIGHT)
         if self.noted.get("start") != self.portfolio.span.start:
             places.append("start")
         if self.portfolio.span.moments(before.zone)[1] < before.end.value:
@@ -176,13 +173,6 @@ class Plan:
         if isinstance(self.settings.costs.rate, pd.Series):
             places = [_DATED_INPUTS.get(place, place) for place in places]
         return list(dict.fromkeys(places))
-
-    def _has_other_room(self, before: Result) -> bool:
-        """Without `max_leverage`, a later entry's weight can raise the cap on the earlier ones."""
-        if self.portfolio.strategy.signals is None:
-            return False
-        table = in_account(self.policy, before.symbols).table(before.symbols)
-        return table is not None and table.max_gross != AccountView(before).rules["max_gross"]
 
     def _view(self) -> View:
         source = self.files.source

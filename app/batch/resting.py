@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..engine.account import Account
-from ..engine.inputs.calendar import timestamp
-from ..engine.kernel.state import LIMIT, REASONS, ROUNDING, RUNNING, TIME_STOP, Record
+from ..engine.inputs.calendar import on_clock, timestamp
+from ..engine.kernel.state import DAY, LIMIT, REASONS, ROUNDING, RUNNING, TIME_STOP, Record
 from ..engine.results.proposals import prices_that_fire
 from ..engine.results.result import Result
 from ..engine.results.view import AccountView
@@ -42,7 +43,8 @@ def resting_orders(result: Result, follower: Follower) -> list[dict[str, Any]]:
 def _limit_units(view: AccountView, positions: np.ndarray) -> np.ndarray:
     """Size each limit as if it alone were reached, at today's value and before costs."""
     assets, value = view.assets, view.books["value"]
-    room = max(view.rules["max_gross"] * value - np.abs(positions * assets["price"]).sum(), 0.0)
+    cap = max(view.rules["max_gross"], view.books["largest_entry"])
+    room = max(cap * value - np.abs(positions * assets["price"]).sum(), 0.0)
     amounts = np.clip(assets["limit_weight"] * value, -room, room)
     prices, lots = assets["limit_price"], assets["lot"]
     units = np.divide(amounts, prices, out=np.zeros(len(assets)), where=prices > 0)
@@ -68,11 +70,19 @@ def _stop_prices(view: AccountView, symbols: tuple[str, ...], assets: np.ndarray
     return prices_that_fire(Account(symbols, books, rules, assets))
 
 
+def _later(since: pd.Timestamp, length: int) -> str:
+    """Add a length of time as the loop does: whole days go by the zone's clocks."""
+    if length % DAY:
+        return timestamp(since.value + length, since.tz).isoformat()
+    wall = pd.DatetimeIndex([since.tz_localize(None).value + length])
+    return timestamp(on_clock(wall, since.tz)[0], since.tz).isoformat()
+
+
 def _kinds(result: Result, asset: Record, edges: Any) -> Iterator[dict[str, Any]]:
     def lasting(since: str, length: str) -> dict[str, Any]:
         rows, time = int(asset[f"{length}_rows"]), int(asset[f"{length}_time"])
         left = int(asset[f"{since}_row"] + rows - AccountView(result).books["row"])
-        until = timestamp(asset[f"{since}_time"] + time, result.zone).isoformat() if time else None
+        until = _later(timestamp(asset[f"{since}_time"], result.zone), time) if time else None
         return {"rows": max(left, 1) if rows else None, "until": until}
 
     for price, kind in (edges[:2], edges[2:]):

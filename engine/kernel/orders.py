@@ -66,6 +66,12 @@ def order_amount(books: Record, asset: Record, amount: float, reason: int) -> No
 
 
 @inlined
+def gross_cap(books: Record, rules: Record) -> float:
+    """Return the gross weight at which entries stop. Weights that vary raise it as they come."""
+    return max(rules.max_gross, books.largest_entry)
+
+
+@inlined
 def loan_for(net_weight: float) -> float:
     """Return the share of the value that weights with this sum ask to borrow."""
     return net_weight - 1 if net_weight > 1 + DUST else 0.0
@@ -93,7 +99,7 @@ def adopt_weights(books: Record, rules: Record, assets: np.ndarray) -> None:
             asset.band = min(rules.band, rules.relative_band * abs(asset.target))
         books.target_gross += abs(asset.target)
         books.target_net += asset.target
-    books.target_gross = min(books.target_gross, rules.max_gross)
+    books.target_gross = min(books.target_gross, gross_cap(books, rules))
     if not books.has_targets:
         books.loan_weight = loan_for(books.target_net)
     books.has_targets, books.new_weights, books.next_signal = 1, 0, 0
@@ -112,7 +118,7 @@ def adopt_if_sound(books: Record, rules: Record, assets: np.ndarray) -> int:
     books.entry_cost = fees + gross * rules.slippage
     if books.entry_cost >= 0.5:
         return COSTLY_WEIGHTS
-    if min(gross, rules.max_gross) * rules.maintenance_margin >= 1:
+    if min(gross, gross_cap(books, rules)) * rules.maintenance_margin >= 1:
         return WEIGHTS_BELOW_MARGIN
     if rules.has_boundary:
         # Later on, a run that has shrunk must be allowed to reach its end.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jit import inlined, part
-from .orders import adopt_weights, loan_for, order_alone
+from .orders import adopt_weights, gross_cap, loan_for, order_alone
 from .pricing import held
 from .state import (
     ENTRY,
@@ -135,7 +135,7 @@ def take_holdings(books: Record, rules: Record, assets: np.ndarray, schedule: Sc
             asset.stance = -1 if asset.units * asset.entry_weight < 0 else 1
         asset.asked, asset.restated = held(asset) / books.value, 1.0
     adopt_weights(books, rules, assets)
-    books.loan_weight = loan_for(rules.max_gross)
+    books.loan_weight = loan_for(gross_cap(books, rules))
 
 
 @inlined
@@ -160,6 +160,8 @@ def _follow(
         if rules.varying:
             _take_numbers(rules, asset, schedule, entered_on)
         asset.restated, weight = 1.0, stance * asset.entry_weight
+        if rules.raises_cap:
+            books.largest_entry = max(books.largest_entry, abs(weight))
         if asset.limit < np.inf and weight != 0:
             place_limit(books, asset, weight)
             weight = 0.0

@@ -66,7 +66,7 @@ BOOKS_STATE = [
     *_fields("day_start day_end record_end recorded eventful"),
     *_fields(floats="capital cash value gross"),
     # The targets, and the share of the value that the latest rebalance asked to borrow.
-    *_fields("has_targets has_held", "target_gross target_net loan_weight"),
+    *_fields("has_targets has_held", "target_gross target_net loan_weight largest_entry"),
     # The spell since the last crossing.
     *_fields("restart_row restart_time ups downs", "reference restart_level flow_scale"),
     # What the calendar has brought so far: a table's rows, the ends of periods, and money.
@@ -142,7 +142,7 @@ RULES = record_type(
         """fill chooser has_boundary has_band heeds looks_ahead from_holdings
         accrues has_short_fee floors_deposit_rate reinvests max_price_age
         write_off_days write_off_dates sells_delisted record_span holdings
-        has_stops sees_bars by_row varying""",
+        has_stops sees_bars by_row varying raises_cap""",
         """up_ratio down_ratio band relative_band band_kept slippage fixed_fee minimum_fee
         minimum_trade borrow_spread deposit_spread year_days maintenance_margin max_gross""",
     ),

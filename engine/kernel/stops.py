@@ -4,7 +4,7 @@ import numpy as np
 
 from ..jit import inlined, part
 from .clock import wall_time
-from .orders import adopt_weights, holding, loan_for, order_alone
+from .orders import adopt_weights, gross_cap, holding, loan_for, order_alone
 from .state import (
     DAY,
     DUST,
@@ -181,7 +181,7 @@ def make_room_for_entries(books: Record, rules: Record, assets: np.ndarray) -> N
         asset = assets[index]
         wanted += abs(asset.asked) if asset.just_ordered else 0.0
         used += 0.0 if asset.just_ordered else abs(holding(books, asset))
-    room = rules.max_gross - used / books.value if used > 0 else rules.max_gross
+    room = gross_cap(books, rules) - (used / books.value if used > 0 else 0.0)
     if wanted > max(room, 0.0) * (1 + DUST):
         share = room / wanted if room >= _WORTHWHILE_SHARE * wanted else 0.0
         for index in range(len(assets)):
@@ -193,4 +193,4 @@ def make_room_for_entries(books: Record, rules: Record, assets: np.ndarray) -> N
     adopt_weights(books, rules, assets)
     if wanted > 0:
         is_capped = rules.chooser == SIGNALS_TABLE
-        books.loan_weight = loan_for(rules.max_gross if is_capped else books.target_net)
+        books.loan_weight = loan_for(gross_cap(books, rules) if is_capped else books.target_net)

@@ -13,7 +13,7 @@ from ..checkpoint import FIRST_WITH_TRIPS, made_by, restored_account
 from ..inputs.calendar import as_zone, dated_amounts, local_days, timestamp
 from ..inputs.prices import time_index
 from ..kernel.logs import copied, empty_log
-from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, Log
+from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, SIGNALS_TABLE, Log
 from ..kernel.tally import NEW_TALLY, add_closes
 from ..logbook import Logbook
 from ..replay import with_round_trips
@@ -339,6 +339,7 @@ class Result(ShownAsSummary):
 
     def summary(self) -> Summary:
         """Return the main figures and the notes, as text that also displays in a notebook."""
+        rules = self._account.rules[0]
         return summarise(
             symbols=self.symbols,
             start=self.start,
@@ -346,6 +347,7 @@ class Result(ShownAsSummary):
             capital=self.capital,
             metrics=self.metrics,
             crossings=self._log.crossings,
+            by_trigger=bool(rules["has_stops"] or rules["chooser"] == SIGNALS_TABLE),
             costs=self.costs,
             flows=self.flows,
             comparison=self._comparison,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from ..kernel.state import CALENDAR, DAY, TIMER
+from ..kernel.state import CALENDAR, DAY, REASONS, TIMER
 from .comparison import Comparison
 from .display import Summary
 
@@ -21,6 +21,7 @@ def summarise(
     capital: float,
     metrics: Mapping[str, float],
     crossings: np.ndarray,
+    by_trigger: bool,
     costs: pd.Series,
     flows: pd.Series,
     comparison: Comparison | None,
@@ -43,7 +44,7 @@ def summarise(
         ("Turnover", shown("turnover", ",.0%", " a year")),
         ("Trades", f"{metrics['trades']:,}"),
         *_round_trips(metrics),
-        *_crossings(crossings, start),
+        *_crossings(crossings, start, by_trigger),
         ("Costs", ", ".join(spent) or "none"),
     ]
     if len(flows):
@@ -67,7 +68,9 @@ def _round_trips(metrics: Mapping[str, float]) -> Iterator[tuple[str, str]]:
         yield "Round trips", closed + f", profit factor {factor:,.2f}" * math.isfinite(factor)
 
 
-def _crossings(crossings: np.ndarray, start: pd.Timestamp) -> Iterator[tuple[str, str]]:
+def _crossings(
+    crossings: np.ndarray, start: pd.Timestamp, by_trigger: bool
+) -> Iterator[tuple[str, str]]:
     """Count what the market set off. A date on the calendar says nothing about it."""
     on_dates = np.isin(crossings["trigger"], (CALENDAR, TIMER))
     if on_dates.all() and len(crossings):
@@ -77,7 +80,11 @@ def _crossings(crossings: np.ndarray, start: pd.Timestamp) -> Iterator[tuple[str
     if len(counted):
         days = (int(counted["time"][-1]) - start.value) / len(counted) / DAY
     apart = ", apart from calendar dates" * bool(on_dates.any())
-    yield "Crossings", f"{ups:,} up, {len(counted) - ups:,} down{apart}"
+    counts = f"{ups:,} up, {len(counted) - ups:,} down"
+    if by_trigger:  # an entry is neither up nor down to speak of
+        kinds = enumerate(np.bincount(counted["trigger"]).tolist())
+        counts = ", ".join(f"{count:,} {REASONS[kind]}" for kind, count in kinds if count) or "none"
+    yield "Crossings", counts + apart
     yield "Mean time between", _duration(days)
 
 

@@ -27,6 +27,8 @@ class Table(NamedTuple):
         Of an entry, by column.
     max_gross : float
         The gross weight at which entries stop.
+    largest_weight : float
+        Where weights vary and raise `max_gross` as they come, the most it can reach; or else 0.
     positions : list of int or None
         Where each column's symbol is among those of the account, if not in the same place.
     """
@@ -40,6 +42,7 @@ class Table(NamedTuple):
     weights: tuple[float, ...] = ()
     terms: Terms = NO_TERMS
     max_gross: float = np.inf
+    largest_weight: float = 0.0
     positions: list[int] | None = None
 
     def in_order_known(self, zone: tzinfo | None) -> "Table":

@@ -191,6 +191,15 @@ def test_assets_share_the_money_and_open_positions_are_left_alone():
     assert first_takes_all.orders().empty
 
 
+def test_a_later_weight_does_not_make_room_for_an_earlier_entry():
+    prices = table(A=[100, 100, 100], B=[100, 100, 100])
+    entries = pd.DataFrame({"A": on(3, 0, 2), "B": on(3, 0)}, prices.index)
+    strategy = cx.Signals(entries, on(3, 1), weight=daily(0.9, 0, 1.5))
+    result = cx.backtest(prices, strategy, capital=100)
+    assert result.trades["position"].tolist() == pytest.approx([0.5, 0.5, 0, 0, 1.5])
+    assert dict(result.summary().rows)["Crossings"] == "5 signal"
+
+
 def test_shorts_take_up_room_and_are_bought_back_even_on_a_loan():
     prices = table(A=[100, 100, 400], B=[100, 100, 400])
     entries = pd.DataFrame({"A": on(3, 0), "B": on(3, 1)}, prices.index)
