@@ -9,7 +9,7 @@ import pandas as pd
 from ..engine.errors import InputError
 
 _PANDAS = (pd.Series, pd.DataFrame)
-_BYTES = list(np.arange(16, dtype=np.uint8))
+_BYTES = [np.array(bit, np.uint8) for bit in range(16)]  # numpy takes these quicker than numbers
 _MIXED = "Give all of them one index, or fill the gaps: reindex(index, fill_value=False)."
 
 
@@ -78,9 +78,11 @@ def packed(named: Sequence[tuple[str, Cells, int]]) -> Cells:
             (name, Cells(lined_up(name, cells, table, False), None, None), bit)
             for name, cells, bit in named
         ]
-    signals = np.zeros(table.values.shape, np.uint8)
+        signals = np.zeros(table.values.shape, np.uint8)
+    else:
+        signals, named = first.values.view(np.uint8) * _BYTES[named[0][2]], named[1:]
     for _, cells, bit in named:
-        signals |= cells.values if bit == 1 else cells.values * _BYTES[bit]
+        signals |= cells.values.view(np.uint8) * _BYTES[bit]
     return Cells(signals.reshape(len(signals), -1), table.times, table.columns)
 
 

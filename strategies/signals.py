@@ -5,6 +5,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import timedelta
+from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,6 +26,7 @@ from .signal_cells import Cells, cells_of, flags_of, lined_up, packed, place_in,
 
 _BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
 _OPTIONS = (*ENTRY_NUMBERS, "time_stop", "limit_expires", "max_leverage")
+_READ_NUMBERS, _READ_OPTIONS = attrgetter(*ENTRY_NUMBERS), attrgetter(*_OPTIONS)
 _NEVER_REBALANCES = AnyOf()
 
 
@@ -111,9 +113,10 @@ class Signals(Policy):
     def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:
         """Return the bits of the numbers that vary, and those numbers by row and column."""
         varying, layers = 0, []
-        for position, name in enumerate(ENTRY_NUMBERS):
-            if (given := getattr(self, name)) is None or type(given) is float:
+        for position, given in enumerate(_READ_NUMBERS(self)):
+            if given is None or type(given) is float:
                 continue
+            name = ENTRY_NUMBERS[position]
             amount = given.amount if isinstance(given, Distance) else given
             if by_row if name == "weight" else varies_by_row(amount):
                 varying |= 1 << position
@@ -192,10 +195,10 @@ class Signals(Policy):
 
     def _options(self) -> Iterator[tuple[str, Any]]:
         """Yield the options that were given, with a word in place of those that vary by row."""
-        for position, name in enumerate(_OPTIONS):
-            if (option := getattr(self, name)) is None:
+        for position, option in enumerate(_READ_OPTIONS(self)):
+            if option is None:
                 continue
-            is_distance = isinstance(option, Distance)
+            name, is_distance = _OPTIONS[position], isinstance(option, Distance)
             if self._table.varying >> position & 1:
                 option = "by row"
             elif name == "weight" and type(option) is not float:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from datetime import timedelta
 from numbers import Integral, Real
+from operator import attrgetter
+from types import NoneType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ DISTANCES = ("stop_loss", "trailing_stop", "take_profit", "limit")
 _BITS = dict(
     zip(DISTANCES, (OF_STOP_LOSS, OF_TRAILING_STOP, OF_TAKE_PROFIT, OF_LIMIT), strict=True)
 )
+_READ_ALL = attrgetter(*DISTANCES, "time_stop", "limit_expires")
 _LARGEST_PROFIT = 10  # beyond this it is surely a percentage
 _MOST_ROWS, _LONGEST_TIME = 1 << 60, 36_525 * DAY
 
@@ -87,6 +90,8 @@ class Position:
 
 def terms_of(given: Any, varies: Callable[[Any], bool] = lambda _: False) -> Terms:
     """Check the stops and limit of a `Position` or `Signals`. A distance that `varies` is left."""
+    if set(map(type, _READ_ALL(given))) == {NoneType}:
+        return NO_TERMS
     distances, in_price = [np.inf] * len(DISTANCES), 0
     for position, name in enumerate(DISTANCES):
         if (distance := getattr(given, name)) is None:

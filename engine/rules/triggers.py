@@ -253,7 +253,7 @@ class AnyOf(Trigger):
 
     def needs_next_time(self) -> bool:
         """Tell whether any of the rules does."""
-        return any(rule.needs_next_time() for rule in self.rules)
+        return bool(self.rules) and any(rule.needs_next_time() for rule in self.rules)
 
     def due_times(self, after: int, until: int, zone: tzinfo | None) -> np.ndarray:
         """Return the times at which any of the rules is due."""
