@@ -128,22 +128,27 @@ def table_of_weights():
 
 
 @njit
-def _bare_mixes(prices, shares, bands, fee):
-    """Keep each mix of two assets within its band, and return nothing but the final values."""
-    final = np.empty(len(shares))
+def _bare_mixes(prices, shares, bands, with_figures):
+    """Keep each mix of two assets within its band. Return its value, deviation and drawdown."""
+    figures = np.empty((len(shares), 3))
     for mix in range(len(shares)):
-        share, value = shares[mix], CAPITAL / (1 + fee)
+        share = shares[mix]
+        value = last = peak = CAPITAL / (1 + FEE)
         first, second = share * value / prices[0, 0], (1 - share) * value / prices[0, 1]
+        total, squares, trough = 0.0, 0.0, 1.0
         for row in range(1, len(prices)):
             held = first * prices[row, 0]
             value = held + second * prices[row, 1]
             drift = held - share * value
             if abs(drift) > bands[mix] * value:
-                side = np.sign(drift)
-                value -= 2 * fee * abs(drift) / (1 + fee * side * (1 - 2 * share))
+                value -= 2 * FEE * abs(drift) / (1 + FEE * np.sign(drift) * (1 - 2 * share))
                 first, second = share * value / prices[row, 0], (1 - share) * value / prices[row, 1]
-        final[mix] = value
-    return final
+            if with_figures:
+                change, last, peak = value / last - 1, value, max(peak, value)
+                total, squares = total + change, squares + change * change
+                trough = min(trough, value / peak)
+        figures[mix] = value, np.sqrt(squares - total**2 / len(prices)), trough
+    return figures
 
 
 def constant_mixes():
@@ -157,11 +162,12 @@ def constant_mixes():
         mixes = [cx.ConstantMix({"S0": w, "S1": 1 - w}, cx.WeightBand(band)) for w, band in pairs]
         return cx.sweep(close, mixes, costs=COSTS)["final_value"]
 
-    def theirs():
-        return _bare_mixes(by_row, shares, bands, FEE)
+    for peer, with_figures in (("a bare loop with figures", True), ("and without", False)):
 
-    label = "10,000 mixes of 2 assets, 5,000 days"
-    yield compared(label, ours, "a bare loop", theirs, "within 4x", 3)
+        def theirs(with_figures=with_figures):
+            return _bare_mixes(by_row, shares, bands, with_figures)[:, 0]
+
+        yield compared("10,000 mixes of 2 assets, 5,000 days", ours, peer, theirs, "within 4x", 5)
 
 
 def minute_closes():

@@ -24,16 +24,19 @@ ROOT = Path(__file__).parents[1]
 LIBRARIES = ("engine", "stats", "strategies", "datastore", "reports")
 WORKERS, PATIENCE = 2, 240  # seconds, after which a mutant is taken to hang
 
-QUICK = ["books", "money", "orders"]
+QUICK = ["books", "money", "orders", "round_trips"]
 LOOP = [*QUICK, "dates", "portfolios", "bad_input", "inputs", "against_ledger", "scans"]
 RESULTS = ["proposals", "figures", "notes", "benchmark", "metrics"]
 STATE = ["invariance", "checkpoints"]
 # The tests that concern a file or a folder. The rest of the suite could only catch more.
 TESTS = {
-    "kernel": [*LOOP, "proposals", "notes", "invariance"],
+    "kernel": [*LOOP, "proposals", "notes", "invariance", "fleets"],
     "scan.py": ["scans", "bad_input", "invariance", *LOOP],
     "results": [*RESULTS, "portfolios", "orders", "counter", "against_ledger"],
     "checkpoint.py": [*STATE, "dates"],
+    "fleet.py": ["fleets"],
+    "logbook.py": ["fleets", "scans"],
+    "replay.py": ["replay"],
     "counter.py": ["counter"],
     "cluster.py": ["cluster"],
     **{
@@ -41,7 +44,9 @@ TESTS = {
         for name in ("describe", "definition", "reach", "bytecode")
     },
 }
-STRATEGIES = [f"tests/strategies/test_{name}.py" for name in ("targets", "function", "reversion")]
+STRATEGIES = [
+    f"tests/strategies/test_{name}.py" for name in ("targets", "function", "reversion", "signals")
+]
 
 
 def within_annotations(path):
@@ -101,7 +106,7 @@ def engine_tests(names):
 def survives(folder, path, original):
     names = TESTS.get(path.name) or TESTS.get(path.parts[1], [*LOOP, *STATE, "notes"])
     tests = engine_tests(dict.fromkeys(names)) + STRATEGIES
-    if "kernel" not in path.parts and "@kernel" not in original:
+    if "kernel" not in path.parts and "jit import" not in original:
         return passes(folder, tests)
     if not passes(folder, engine_tests(QUICK), NUMBA_DISABLE_JIT="1"):
         return False
