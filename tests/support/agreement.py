@@ -9,6 +9,7 @@ from operator import attrgetter, or_
 import pandas as pd
 import pytest
 from ledger import keep_books, trips
+from ledger.books import ROUNDING
 from ledger.inputs import Question
 from markets import as_ticks
 from scenarios import EXCHANGE, last_listing
@@ -225,15 +226,14 @@ def trip_differences(books, result, money):
     theirs = list(result.profit_by_symbol.items())
     yield from first_difference("profit by symbol", ours, theirs, [None, money])
 
-    profits = [trip.profit for trip in books.closed_trips]
-    ours, theirs = [(len(profits),)], [(result.metrics["round_trips"],)]
+    ours, theirs = [(len(books.closed_trips),)], [(result.metrics["round_trips"],)]
     yield from first_difference("closed round trips", ours, theirs, [None])
-    yield from win_differences(profits, result.metrics, money)
+    yield from win_differences(books.closed_trips, result.metrics)
 
 
-def win_differences(profits, metrics, money):
+def win_differences(closed, metrics):
     """A trip that broke even but for rounding is no win and no loss."""
-    profits = [profit if abs(profit) > money * 1e-4 else 0.0 for profit in profits]
+    profits = [t.profit if abs(t.profit) > ROUNDING * t.invested else 0.0 for t in closed]
     for figure in (trips.win_rate, trips.profit_factor):
         ours, theirs = figure(profits) if profits else math.nan, metrics[figure.__name__]
         if theirs != pytest.approx(ours, rel=1e-6, abs=TOLERANCE, nan_ok=True):
