@@ -24,7 +24,7 @@ _ASSET_FIELDS = [name for name, _ in ASSET_STATE]
 _OPENING_ASSET = NEW_ASSET[0].item()
 # These follow from the other fields and the prices, and a run from before version 3 lacks some.
 _DERIVED = {
-    *("labels_taken", "known_then", "day_start", "entry_mark", "highest", "lowest"),
+    *("labels_taken", "known_then", "odd_bars", "day_start", "entry_mark", "highest", "lowest"),
     *("entry_row", "entry_time", "entry_units", "entry_price", "trip_cash", "invested"),
     *("anchor_row", "anchor_time", "anchor_wall", "anchor", "peak", "reached", "won", "lost"),
 }

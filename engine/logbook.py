@@ -15,6 +15,11 @@ from .kernel.spans import count_within, write_out
 from .kernel.state import DAY, EQUITY, HOLDINGS_ALWAYS, HOLDINGS_DAILY, Draft, Log, Record
 from .kernel.tally import NO_TICKS
 
+_CHANGED = (
+    "The prices were changed in place after the backtest, before its equity was read. Pass a copy "
+    "of them, or read result.equity first."
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Page:
@@ -45,14 +50,13 @@ class Page:
         """Fill the equity and holdings of a log that has just the room for them."""
         feed = NO_FEED if self.prepared is None else self.prepared.feed
         if not write_out(self.draft, feed, *self._ticks(), log):
-            raise InputError(
-                "The prices were changed in place after the backtest, before its equity was read. "
-                "Pass a copy of them, or read result.equity first."
-            )
+            raise InputError(_CHANGED)
 
 
 def written_out(pages: Sequence[Page]) -> Log:
     """Return the log of consecutive pages, which keeps neither prices nor spare room alive."""
+    if not all(prepared.is_intact for prepared in {page.prepared for page in pages} if prepared):
+        raise InputError(_CHANGED)
     ends = np.cumsum([(0, 0), *(page.lengths() for page in pages)], axis=0).tolist()
     events = (
         parts for parts in zip(*(without_spans(page.draft)[3:] for page in pages), strict=True)

@@ -83,6 +83,7 @@ class Passage:
             schedule = self.planner.later(books, prepared.last_time, self._has_opens)
             if len(ends := schedule.ends):  # an account that was taken over has had some of them
                 schedule = schedule._replace(ends=ends[ends["time"] > books["ended_until"]])
+            self.account.books["odd_bars"] += prepared.odd_bars
             self._run(prepared, schedule)
             return
         earlier, traded = prepared.cut_at(self._start.time)
@@ -103,7 +104,10 @@ class Passage:
             taken += (self._onlooker.books[0]["row"] + 1) * self._is_by_row
         if self._is_by_row and self._is_uncut:
             taken += self._start.rows_cut
-        self.account.books["labels_taken"] = taken
+        self.account.books["labels_taken"], self.account.books["odd_bars"] = (
+            taken,
+            prepared.odd_bars,
+        )
         times = (prepared.first_time, prepared.last_time)
         self._run(prepared, self.planner.first(*times, self._has_opens))
         if self.settings.holdings is not None and (capital := self._books["capital"]) <= 0:

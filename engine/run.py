@@ -11,7 +11,7 @@ from .checkpoint import ACCOUNTING_RULES, changes_since
 from .describe import compare_for_resuming, describe
 from .errors import CrossingsWarning, InputError
 from .inputs.calendar import timestamp, zone_name
-from .inputs.chunk import PriceSource
+from .inputs.chunk import NEWEST_FIRST, OUT_OF_ORDER, PriceSource
 from .inputs.feed import Prepared, fields_for, whole_rows
 from .inputs.fingerprint import Fingerprint
 from .inputs.prices import Prices
@@ -19,12 +19,12 @@ from .kernel.state import Log
 from .logbook import Logbook, Page
 from .results.result import Result, result_parts
 from .rules.flows import Flows
-from .rules.policy import Policy, reading_for
-from .rules.settings import Settings
+from .rules.policy import Circumstances, Policy, reading_for
+from .rules.settings import RECORD_SPANS, Settings
 from .simulation import Simulation, settled_log
 from .start import AT_ONCE, start_at, symbols_for, trading_begins
 
-_MANY_PRICES = 1 << 18  # from here on, equity is worked out only if someone asks
+_MANY_VALUES = 1 << 18  # from here on, equity is worked out only if someone asks
 
 
 def run(
@@ -55,7 +55,8 @@ def run(
                 f"{timestamp(prepared.first_time, zone)}. Give only later rows."
             )
         if isinstance(source, Prices):  # still there later, so hashed only if someone asks
-            is_large = prepared.chunk.close.size >= _MANY_PRICES
+            if is_large := _values_recorded(prepared, settings) >= _MANY_VALUES:
+                prepared.seal()
             logs += simulation.draft_step(prepared) if is_large else [simulation.step(prepared)]
             unhashed.append(prepared)
         else:
@@ -67,6 +68,13 @@ def run(
         return str(reduce(Fingerprint.including, unhashed, fingerprint))
 
     return finished(simulation, logs, source, digest)
+
+
+def _values_recorded(prepared: Prepared, settings: Settings) -> int:
+    """Estimate how many positions' values the log of a wide chunk will hold."""
+    intervals = (prepared.last_time - prepared.first_time) // max(RECORD_SPANS[settings.record], 1)
+    is_wide = prepared.chunk.codes is None
+    return min(len(prepared.chunk), intervals + 1) * len(prepared.symbols) * is_wide
 
 
 def finished(
@@ -84,6 +92,8 @@ def finished(
     logs = [*logs, *simulation.draft_finish(source.label, resumable=True)]
     account, policy, settings = simulation.account, simulation.policy, simulation.settings
     zone = simulation.zone
+    if account.rules[0]["by_row"] and (problem := reordered_rows(source)):
+        raise problem
     end = timestamp(account.books[0]["time"], zone)
     result = Result(
         account,
@@ -92,7 +102,9 @@ def finished(
         memory=simulation.memory,
         input_notes=(
             *notes,
-            *policy.notes(),
+            *policy.notes(
+                Circumstances(timestamp(account.books[0]["first_time"], zone), end, notes)
+            ),
             *unused_inputs(settings, end),
             *_older_rules(simulation),
             *simulation.lasting_notes,
@@ -105,6 +117,17 @@ def finished(
     if any(map(callable, vars(policy).values())):
         _ = result.settings  # now, before the user can change what the function reads
     return result
+
+
+def reordered_rows(source: PriceSource) -> InputError | None:
+    """Say so if the rows were sorted on their way in, which signals by row cannot follow."""
+    was_sorted = any(note.startswith((NEWEST_FIRST, OUT_OF_ORDER)) for note in source.notes)
+    if isinstance(source, Prices) or not was_sorted:
+        return None
+    return InputError(
+        f"The rows of {source.label} had to be sorted, so signals by row would fall on the wrong "
+        "ones. Give the signals a time index, or make them from read_prices(...) and pass that."
+    )
 
 
 def prepared_chunks(

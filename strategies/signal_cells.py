@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError
+from ..engine.results.summary import when
+from ..engine.rules.labels import Labels
 
 _PANDAS = (pd.Series, pd.DataFrame)
 _BYTES = [np.array(bit, np.uint8) for bit in range(16)]  # numpy takes these quicker than numbers
-_MIXED = "Give all of them one index, or fill the gaps: reindex(index, fill_value=False)."
 
 
 class Cells(NamedTuple):
     """Values by row, and perhaps by column. An array has neither times nor columns."""
 
     values: np.ndarray
-    times: pd.Index | None
+    times: Labels | None
     columns: tuple[str, ...] | None
 
 
@@ -28,23 +29,33 @@ def varies_by_row(given: Any) -> bool:
 
 def cells_of(argument: str, given: Any) -> Cells:
     """Take a Series, a frame or anything that numpy can read. Row numbers are no labels."""
-    index = columns = None
+    times = columns = None
     if isinstance(given, _PANDAS):
         values, index = np.asarray(given.values), given.index
-        if type(index) is not pd.DatetimeIndex and index.dtype.kind in "iu":
-            index = None
+        if type(index) is pd.DatetimeIndex or index.dtype.kind not in "iu":
+            times = Labels.read(f"The index of {argument}", index)
+        elif not index.is_monotonic_increasing:
+            raise InputError(
+                f"{argument} is indexed by row numbers that are out of order. Sort it, or give it "
+                "the prices' time index."
+            )
         if values.ndim == 2:
             columns = tuple(map(str, given.columns))
             if len(set(columns)) < len(columns):
                 raise InputError(f"{argument} has two columns with one name; drop or rename one.")
+    elif isinstance(given, np.ma.MaskedArray):
+        values = given.astype(float).filled(np.nan)
     else:
-        values = np.asarray(given)
+        try:
+            values = np.asarray(given)
+        except (TypeError, ValueError):  # columns of several types, or rows of several lengths
+            values = np.empty(0)
     if not 1 <= values.ndim <= 2 or values.size == 0 or values.dtype.kind not in "biufO":
         raise InputError(
-            f"{argument} must be a Series or a frame by time, or an array with a value for each "
-            "row of the prices, and not empty."
+            f"{argument} must be a pandas Series or frame by time, or an array with a value for "
+            "each row of the prices, and not empty."
         )
-    return Cells(values, index, columns)
+    return Cells(values, times, columns)
 
 
 def flags_of(argument: str, given: Any) -> Cells:
@@ -65,7 +76,9 @@ def flags_of(argument: str, given: Any) -> Cells:
 
 def place_in(cells: Cells, place: np.ndarray) -> str:
     """Name the row, and the column if it has a name."""
-    row = f"in row {place[0]}" if cells.times is None else f"on {cells.times[place[0]]}"
+    row = (
+        f"in row {place[0]}" if cells.times is None else f"on {when(cells.times.stamps[place[0]])}"
+    )
     return row + (f" for {cells.columns[place[1]]!r}" if cells.columns else "")
 
 
@@ -97,23 +110,37 @@ def _is_alike(cells: Cells, other: Cells) -> bool:
 
 def _common_shape(named: Sequence[tuple[str, Cells, int]]) -> Cells:
     """Return a table without signals that has all the times and symbols of the given ones."""
-    first_name, (values, index, columns), _ = named[0]
+    values, times, columns = named[0][1]
     for name, cells, _ in named[1:]:
-        if cells.times is not None and not _is_same(index, cells.times):
-            index = cells.times if index is None else _union(index, cells.times, first_name, name)
+        if cells.times is not None and not _is_same(times, cells.times):
+            if times is not None:
+                _require_comparable(name, cells.times, times)
+            times = cells.times if times is None else times.joined(cells.times)
         if cells.columns is not None and cells.columns != columns:
             columns = tuple(dict.fromkeys((*(columns or ()), *cells.columns)))
     width = len(columns) if columns else max(np.size(cells.values[0]) for _, cells, _ in named)
-    return Cells(np.zeros((len(values if index is None else index), width), bool), index, columns)
+    rows = len(values if times is None else times.starts)
+    return Cells(np.zeros((rows, width), bool), times, columns)
 
 
 def lined_up(argument: str, cells: Cells, table: Cells, missing: Any) -> np.ndarray:
-    """Return values with the table's rows, and with its columns or a single one."""
+    """Return values with the table's rows, and with its columns or a single one.
+
+    Truth values hold on their own labels alone, and a number until the next is known.
+    """
     values, (rows, width) = cells.values, table.values.shape
     if cells.times is not None and not _is_same(table.times, cells.times):
-        if table.times is None or not cells.times.is_unique:
-            raise InputError(f"{argument} has a time index that the signals do not share. {_MIXED}")
-        values = _taken(values, cells.times.get_indexer(table.times), missing, axis=0)
+        if table.times is None:
+            raise InputError(
+                f"{argument} has a time index, but the signals are by row. Give them that index "
+                f"too, or give {argument} as an array."
+            )
+        _require_comparable(argument, cells.times, table.times)
+        if values.dtype.kind == "b":
+            places = cells.times.keys(table.times).get_indexer(table.times.keys(cells.times))
+        else:
+            places = cells.times.latest_known(table.times)
+        values = _taken(values, places, missing, axis=0)
     if values.ndim == 1:
         values = values[:, None]
     elif cells.columns is not None and table.columns not in (None, cells.columns):
@@ -134,12 +161,18 @@ def _taken(values: np.ndarray, places: np.ndarray, missing: Any, axis: int) -> n
     return taken
 
 
-def _is_same(index: pd.Index | None, other: pd.Index) -> bool:
-    return index is not None and (index is other or index.is_(other) or index.equals(other))
+def _is_same(times: Labels | None, other: Labels) -> bool:
+    return times is not None and times.equals(other)
 
 
-def _union(index: pd.Index, other: pd.Index, name: str, other_name: str) -> pd.Index:
-    is_alike = type(index) is type(other) and index.is_unique and other.is_unique
-    if not is_alike or (getattr(index, "tz", None) is None) != (getattr(other, "tz", None) is None):
-        raise InputError(f"{name} and {other_name} have indexes that cannot be joined. {_MIXED}")
-    return index.union(other)
+def _require_comparable(argument: str, own: Labels, others: Labels) -> None:
+    if not own.goes_with(others):
+        raise InputError(
+            f"Only one of {argument} and the signals beside it has a time zone. Give both one with "
+            "tz_localize, or neither."
+        )
+    if not (own.keys(others).is_unique and others.keys(own).is_unique):
+        raise InputError(
+            f"{argument} and the signals beside it have different indexes, and one repeats a time. "
+            "Give them the same index."
+        )

@@ -17,12 +17,12 @@ from ..engine.errors import InputError, require_number
 from ..engine.inputs.calendar import on_clock
 from ..engine.kernel.state import ENTRY, ENTRY_NUMBERS, EXIT, OF_WEIGHT, SHORT_ENTRY, SHORT_EXIT
 from ..engine.results.summary import listed
-from ..engine.rules.labels import Labels
-from ..engine.rules.policy import Policy, checked_weights
+from ..engine.rules.policy import Circumstances, Policy, checked_weights
 from ..engine.rules.stops import NO_TERMS, Distance, checked_distance, distance_limits, terms_of
 from ..engine.rules.table import NO_NUMBERS, Table
 from ..engine.rules.triggers import AnyOf, Trigger
 from .signal_cells import Cells, cells_of, flags_of, lined_up, packed, place_in, varies_by_row
+from .signal_notes import notes_on_signals
 
 _BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
 _OPTIONS = (*ENTRY_NUMBERS, "time_stop", "limit_expires", "max_leverage")
@@ -104,10 +104,9 @@ class Signals(Policy):
         elif weights is None:
             largest = np.abs(numbers[..., 0][_is_entry(cells.values)]).max(initial=1.0)
         weights = weights or (1.0,) * cells.values.shape[1]
-        labels = None if cells.times is None else Labels.read("The signals' index", cells.times)
         shape, terms = cells.values.shape, terms_of(self, varies_by_row)
         flat = cells.values.ravel(), numbers.ravel()
-        table = Table(labels, *shape, *flat, varying, weights, terms, max_gross, largest)  # type: ignore[call-arg]
+        table = Table(cells.times, *shape, *flat, varying, weights, terms, max_gross, largest)  # type: ignore[call-arg]
         options.update(_table=table, _symbols=cells.columns)
 
     def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:
@@ -148,20 +147,9 @@ class Signals(Policy):
         """Tell whether any stop or limit was given."""
         return self._table.terms != NO_TERMS or self._table.varying > OF_WEIGHT
 
-    def notes(self) -> tuple[str, ...]:
-        """Mention signals that cancel each other."""
-        signals = self._table.signals
-        if signals.max() < ENTRY | EXIT:
-            return ()
-        pairs = (ENTRY | EXIT, SHORT_ENTRY | SHORT_EXIT, ENTRY | SHORT_ENTRY)
-        clashes = signals[signals & (signals - np.uint8(1)) != 0]
-        count = np.count_nonzero(np.any([clashes & pair == pair for pair in pairs], axis=0))
-        if not count:
-            return ()
-        return (
-            f"{count:,} of the entries share their row with their own exit, or with the opposite "
-            "entry, and both were ignored. To let exits win, give entries & ~exits.",
-        )
+    def notes(self, run: Circumstances) -> tuple[str, ...]:
+        """Mention what in the signals may not be as it was meant."""
+        return tuple(notes_on_signals(self._table, run))
 
     def unchecked_on_resuming(self, end: pd.Timestamp) -> tuple[str, ...]:
         """Let signals that cover only the new rows pass."""
@@ -262,11 +250,10 @@ def _checked_layer(name: str, given: Any, is_price: bool, table: Cells) -> np.nd
     for place in np.argwhere(~is_sound & _is_entry(table.values))[:1]:
         value, where = float(values[tuple(place)]), place_in(table, place)
         if name == "weight" or np.isnan(value):
+            for_none = "" if name == "weight" else " inf means none."
             raise InputError(
-                f"{name} is {value} {where}, where there is an entry. Give it a number there, or "
-                "drop such entries, as with entries & atr.notna()."
-                + " inf means none."
-                * (name != "weight")
+                f"{name} is {value} {where}, where there is an entry. Give it a number there; or "
+                f"if it is still warming up, leave out the entries until it has one.{for_none}"
             )
         checked_distance(name, value, is_price, f" {where}")
     return np.where(is_sound, values, 0.0 if name == "weight" else np.inf)

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...engine.errors import InputError
+from ...engine.inputs.chunk import ADJUSTED
 from . import roles
 from .candidates import (
     SAYS_NOTHING,
@@ -252,7 +253,7 @@ class Survey:
             raise InputError(f"adjusted=False, but {self.label} has only {adjusted.title}.")
         scaled = ", with open, high and low scaled to match" if bar and close else ""
         raw = "; adjusted=False gives the raw one" if close else ""
-        self.notes.append(f"Used the adjusted close, {adjusted.title}{scaled}{raw}.")
+        self.notes.append(f"{ADJUSTED}, {adjusted.title}{scaled}{raw}.")
         if has_actions:
             self.notes.append(
                 "Dividends and splits are in the adjusted close, and not added again."

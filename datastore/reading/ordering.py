@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from ...engine.errors import InputError
-from ...engine.inputs.chunk import Chunk, join_chunks
+from ...engine.inputs.chunk import NEWEST_FIRST, OUT_OF_ORDER, Chunk, join_chunks
 from .numerals import NANOSECONDS
 from .options import option
 from .stamps import NO_TIME
@@ -20,8 +20,6 @@ from .tally import Tally
 
 _RUN_CELLS = 2_000_000
 _PIECE_CELLS = 1 << 14
-_NEWEST_FIRST = "The rows were newest first, and have been reversed."
-_OUT_OF_ORDER = "Steps back in time, put right by sorting"
 
 # The earliest time that a stream may hold, and how to open it.
 Stream = tuple[int, Callable[[], Iterator[Chunk]]]
@@ -96,14 +94,14 @@ def _is_newest_first(chunk: Chunk) -> bool:
 def _sorted(chunk: Chunk, tally: Tally, *, reverse: bool | None = None) -> Chunk:
     """Sort stably. Reversing first keeps ticks that share a time in the order they happened."""
     if _is_newest_first(chunk) if reverse is None else reverse:
-        tally.note(_NEWEST_FIRST)
+        tally.note(NEWEST_FIRST)
         chunk = chunk.take(np.arange(len(chunk))[::-1])
     if not (steps := _steps_back(chunk)):
         return chunk
     order = np.argsort(ticks(chunk), kind="stable")
     is_by_symbol = chunk.codes is not None and steps <= np.count_nonzero(np.diff(chunk.codes))
     if not is_by_symbol or not _is_each_symbol_sorted(chunk):
-        tally.count(_OUT_OF_ORDER, steps)
+        tally.count(OUT_OF_ORDER, steps)
     return chunk.take(order)
 
 

@@ -8,6 +8,10 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 FIELDS = ("close", "open", "high", "low", "bid", "ask", "dividend", "split")
+# How the notes of a source begin, where they matter to signals.
+ADJUSTED = "Used the adjusted close"
+NEWEST_FIRST = "The rows were newest first, and have been reversed."
+OUT_OF_ORDER = "Steps back in time, put right by sorting"
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ from .dates import dates_of, recorded_ticks
 from .ticks import in_row_order, read_only, widen
 
 _FURTHEST_TIME = 105_000 * DAY  # nanoseconds since 1970 overflow a little beyond this
+_ROUNDED_BY = 0.001  # a close further outside its bar than this is no matter of rounding
 _NO_PRICES = read_only(np.empty(0))
 _NO_CODES = read_only(np.empty(0, np.int32))
 _ALWAYS_READ = ("close", "bid", "ask", "dividend", "split")
@@ -87,6 +88,8 @@ class Prepared:
     ) -> None:
         self.symbols, self.zone, self.label, self._fill = symbols, zone, label, fill
         self._cuts: dict[int, tuple[Prepared, Prepared]] = {}
+        self._seal: int | None = None
+        self.odd_bars = 0  # whose open or close lies outside their low and high
         self._recorded: dict[int, np.ndarray] = {}
         chunk = chunk.only(fields_for(fill))
         ends_row = np.empty(0, np.bool_)
@@ -131,6 +134,18 @@ class Prepared:
             )
             self._cuts[time] = earlier, later
         return self._cuts[time]
+
+    def seal(self) -> None:
+        """Remember the closes by a checksum, as they will be read again after the run."""
+        self._seal = self._checksum()
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether the closes are as they were when sealed, if they were."""
+        return self._seal is None or self._seal == self._checksum()
+
+    def _checksum(self) -> int:
+        return int(self.feed.close.view(np.uint64).sum())
 
     def with_closes(self, closes: np.ndarray) -> "Prepared":
         """Return the same rows with other closes, given in the feed's memory order."""
@@ -201,6 +216,9 @@ class Prepared:
         low = high = chunk.close
         for part in parts:
             low, high = np.fmin(low, part), np.fmax(high, part)
+        if chunk.low is not None and chunk.high is not None:
+            is_odd = (chunk.low > low * (1 + _ROUNDED_BY)) | (chunk.high < high * (1 - _ROUNDED_BY))
+            self.odd_bars = np.count_nonzero(is_odd)
         # A missing close must stop the scan.
         return np.minimum(low, chunk.close), np.maximum(high, chunk.close)
 

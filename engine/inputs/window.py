@@ -28,7 +28,7 @@ def between(source: PriceSource, start: object, end: object, zone: tzinfo | None
     chunk = _cut(source.chunk, first, last)
     if not len(chunk):
         raise InputError(nothing)
-    if chunk.codes is not None:
+    if chunk.codes is not None and len(source.symbols) > 1:
         return replace(source, chunk=chunk)
     rows_before = int((source.chunk.times == chunk.times[0]).argmax())
     return replace(source, chunk=chunk, cut_from=(rows_before, len(source.chunk)))

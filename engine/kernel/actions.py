@@ -11,6 +11,7 @@ from .state import (
     DELISTING,
     DIVIDEND,
     DIVIDENDS_TO_UNDERWEIGHT,
+    DUST,
     FLOW,
     NEVER,
     REINVEST_DIVIDENDS,
@@ -53,7 +54,7 @@ def apply_action(
         asset.trip_cash += payment
         if payment > 0 and rules.reinvests == REINVEST_DIVIDENDS:
             # Batches leave reinvested dividends to the broker, so no flow may pass for one.
-            has_flow = asset.amount != 0 and asset.reason == FLOW
+            has_flow = abs(asset.amount) > DUST * books.value and asset.reason == FLOW
             order_amount(books, asset, payment, FLOW if has_flow else DIVIDEND)
         elif payment > 0 and rules.reinvests == DIVIDENDS_TO_UNDERWEIGHT:
             books.dividends_due += payment

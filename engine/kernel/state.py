@@ -80,7 +80,7 @@ BOOKS_STATE = [
     *_fields(floats="event_observed"),
     # Totals.
     *_fields("margin_calls two_sided_bars trade_count entries_cut entries_missed"),
-    *_fields("holdings_without_stops closed_trips winning_trips", "won lost"),
+    *_fields("odd_bars holdings_without_stops closed_trips winning_trips", "won lost"),
     *_fields(floats="fees slippage spread interest_paid interest_earned short_fees"),
     *_fields(floats="dividends flows turnover rate_days"),
 ]
@@ -118,9 +118,12 @@ ASSET_STATE = [
     # `highest` and `lowest` are the marks that it has lived through, to set beside `entry_mark`.
     *_fields("entry_row entry_time", "trip_cash invested entry_units entry_price entry_mark"),
     # Stops are measured from the `anchor`, and trail the `peak`: the best mark `reached` by the
-    # last close. Splits and dividends since the terms were set have `restated` their distances.
+    # last close. A strategy that takes an account over may bring an anchor for the other side than
+    # is still held. Splits and dividends since the terms were set have `restated` their distances.
     *TERMS,
-    *_fields("anchor_row anchor_time anchor_wall stopped_row", "anchor peak reached restated"),
+    *_fields(
+        "anchor_side anchor_row anchor_time anchor_wall stopped_row", "anchor peak reached restated"
+    ),
     # An entry that waits for `limit_price`.
     *_fields("limit_since_row limit_since_time limit_since_wall", "limit_price limit_weight"),
     # The signal that it entered on, as +1 or -1, and the weight of an entry.

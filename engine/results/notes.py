@@ -57,6 +57,7 @@ class Evidence:
 def notes_on(run: Evidence) -> Iterator[str]:
     """Yield the notes on a run, the gravest first."""
     yield from _forced_sales(run)
+    yield from notes_on_bars(run.account)
     yield from _percentages(run)
     yield from _idle_start(run) if len(run.log.trades) else _no_trades(run)
     yield from _entries(run.account)
@@ -92,6 +93,16 @@ def notes_on_widths(rule: str, fields: Mapping[str, Any]) -> Iterator[str]:
                 f"{rule} has {name}={width:g}, which means {width:,.0%}. "
                 f"Write {width:g}% as {width / 100:g}."
             )
+
+
+def notes_on_bars(account: Account) -> Iterator[str]:
+    """Mention bars that cannot have been, and on which stops may have filled."""
+    if count := account.books[0]["odd_bars"]:
+        yield (
+            f"{count:,} bar(s) open or close outside their low and high, which were stretched to "
+            "fit. Fills within them may be far off. If the closes are adjusted, adjust the opens, "
+            "highs and lows alike."
+        )
 
 
 def is_long_wait(wait: Any, run_length: Any) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..inputs.calendar import as_dates, nanoseconds_in, on_clock
+from ..inputs.prices import time_index
 from ..inputs.ticks import read_only
 from ..kernel.state import DAY, NEVER
 
@@ -81,6 +82,49 @@ class Labels:
     def take(self, rows: np.ndarray) -> "Labels":
         """Return the labels at the given positions."""
         return Labels(self.starts[rows], None if self.lengths is None else self.lengths[rows])
+
+    def equals(self, other: "Labels") -> bool:
+        """Tell whether two tables have the same labels in the same order."""
+        return self is other or (
+            self.starts.equals(other.starts) and np.array_equal(self._lengths, other._lengths)
+        )
+
+    def goes_with(self, other: "Labels") -> bool:
+        """Tell whether both have a time zone, or neither."""
+        return (self.starts.tz is None) == (other.starts.tz is None)
+
+    def joined(self, other: "Labels") -> "Labels":
+        """Return the labels of both, each once. A date stays a date beside times of day."""
+        keys = self.keys(other).union(other.keys(self))
+        starts = time_index(np.array(keys.get_level_values(0)), self.starts.tz).rename(None)
+        return Labels(starts, np.array(keys.get_level_values(1)))
+
+    def keys(self, other: "Labels") -> pd.MultiIndex:
+        """Return each label's start and length. Midnights in the other's zone are dates too."""
+        lengths = self._lengths
+        if self.starts.tz is not None and not lengths.any():
+            lengths = lengths + DAY * self.starts.tz_convert(other.starts.tz).is_normalized
+        return pd.MultiIndex.from_arrays([self.starts.as_unit("ns").asi8, lengths])
+
+    def latest_known(self, other: "Labels") -> np.ndarray:
+        """Return for each of the other's labels the last of these to have ended by then, or -1.
+
+        The very last stands only as long as the longest gap between two of them.
+        """
+        own, theirs = self.on_clock(self.starts.tz), other.on_clock(other.starts.tz)
+        ends, asked = own.ends * own.unit, theirs.ends * theirs.unit
+        found = ends.searchsorted(asked, "right") - 1
+        found[asked > ends[-1] + np.diff(ends).max(initial=0)] = -1
+        if own.order is not None:
+            found = np.where(found < 0, -1, own.order[found])
+        return found if theirs.order is None else found[np.argsort(theirs.order)]
+
+    @cached_property
+    def _lengths(self) -> np.ndarray:
+        """Each label's length, with timestamps as dates if all of those are midnights."""
+        lengths = np.zeros(len(self.starts), np.int64) if self.lengths is None else self.lengths
+        is_stamp = lengths == _NO_LENGTH
+        return np.where(is_stamp & self.starts[is_stamp].is_normalized, DAY, lengths)
 
     def on_clock(self, zone: tzinfo | None) -> LabelClock:
         """Return the labels as the loop takes them."""

@@ -166,6 +166,14 @@ class WarmUp(NamedTuple):
     time: int = -NEVER
 
 
+class Circumstances(NamedTuple):
+    """A finished run's first and last times, and the notes on how its prices were read."""
+
+    start: pd.Timestamp
+    end: pd.Timestamp
+    input_notes: tuple[str, ...]
+
+
 class Policy:
     """Base of all strategies: what to hold, and a rule for when to trade.
 
@@ -193,7 +201,7 @@ class Policy:
         """Tell whether positions may have stops or limits, which need the bars' highs and lows."""
         return False
 
-    def notes(self) -> tuple[str, ...]:
+    def notes(self, run: Circumstances) -> tuple[str, ...]:
         """Return what a result should say about the strategy itself."""
         return ()
 

@@ -133,7 +133,11 @@ def _rows_or_time(argument: str, given: Any) -> tuple[int, int]:
     """Return a length as rows and nanoseconds, of which one or both are 0."""
     if given is None:
         return 0, 0
-    if isinstance(given, Integral) and not isinstance(given, bool) and int(given) >= 1:
+    if (
+        isinstance(given, Integral)
+        and not isinstance(given, bool | np.timedelta64)
+        and int(given) >= 1
+    ):
         return min(int(given), _MOST_ROWS), 0
     length = length_of_time(given)
     if length is None or not 0 < length.value <= _LONGEST_TIME:

@@ -15,7 +15,7 @@ from ...engine.inputs.prices import Prices, symbol_positions
 from ...engine.instructions import instructions_for
 from ...engine.rules.policy import Policy, in_account, reading_for
 from ...engine.rules.settings import Settings
-from ...engine.run import prepared_chunks
+from ...engine.run import prepared_chunks, reordered_rows
 from ...engine.start import start_at, symbols_for
 from ...engine.threads import map_in_threads, thread_count
 from .readiness import shared_beginning
@@ -80,9 +80,12 @@ def _run_here(
     if groups:
         run = _run_in_memory if isinstance(source, Prices) else _run_streamed
         run(source, groups, zone, effort)
+    problem = reordered_rows(source)
     for trial in chain.from_iterable(groups.values()):
         for job, outcome in zip(trial.jobs, trial.outcomes or (), strict=True):
-            outcomes[job.position] = outcome
+            table = job.instructions.table
+            is_by_row = table is not None and table.labels is None
+            outcomes[job.position] = problem if problem and is_by_row else outcome
     return outcomes, source.notes
 
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ...engine.errors import CrossingsWarning
 from ...engine.fleet import Finished
 from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.chunk import PriceSource
-from ...engine.results.notes import has_gaps, notes_on_listings, notes_on_widths
+from ...engine.results.notes import has_gaps, notes_on_bars, notes_on_listings, notes_on_widths
 from ...engine.results.summary import listed
 from ...engine.results.tables import gaps_table
 from ...engine.rules.costs import Costs
@@ -119,6 +120,8 @@ class Sweep:
             yield from unused_inputs(with_costs, end)
         if settings.fill == "boundary" or (settings.fill == "stop" and max(map(len, accounts)) > 1):
             yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
+        with_bars = (each.account for each in self._finished() if each.account.books[0]["odd_bars"])
+        yield from chain.from_iterable(map(notes_on_bars, islice(with_bars, 1)))
         with_gaps: dict[str, None] = {}
         for account in accounts.values():
             length = last_time - account.books[0]["first_time"]

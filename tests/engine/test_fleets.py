@@ -89,7 +89,7 @@ def test_each_path_of_a_fleet_equals_its_own_backtest(order):
 
 
 def long_walk(assets):
-    steps = np.random.default_rng(0).normal(0, 0.001, (300_000 // assets, assets))
+    steps = np.random.default_rng(0).normal(0, 0.001, (450_000 // assets, assets))
     times = pd.date_range("2020", periods=len(steps), freq="40s")
     return pd.DataFrame(100 * np.exp(steps.cumsum(0)), times).rename(columns=str)
 
@@ -108,7 +108,7 @@ def test_prices_overwritten_behind_pandas_back_are_noticed():
     frame = long_walk(1)
     values = frame["0"].to_numpy().copy()
     result = cx.backtest(pd.Series(values, frame.index, copy=False), cx.BuyAndHold())
-    values *= 2
+    values[1000] *= 2
     with pytest.raises(cx.InputError, match="changed in place"):
         result.summary()
 

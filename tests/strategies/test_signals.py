@@ -242,6 +242,52 @@ def test_shifted_signals_and_different_indexes_are_lined_up():
     assert result.trades["row"].tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+def test_dates_keep_their_closes_beside_signals_with_times_of_day(zone):
+    hours = [f"2024-01-0{day} {hour}:00" for day in (2, 3, 4) for hour in (10, 16)]
+    prices = pd.Series(np.arange(100.0, 106), pd.DatetimeIndex(hours, tz=zone))
+    dates = pd.Series([True, False], pd.DatetimeIndex(["2024-01-02", "2024-01-03"], tz=zone))
+    assert cx.backtest(prices, cx.Signals(dates, prices == 104)).trades["row"].tolist() == [1, 4]
+    assert cx.backtest(prices, cx.Signals(prices == 100, dates)).trades["row"].tolist() == [0, 1]
+
+
+def test_a_number_on_other_labels_is_the_latest_that_is_known():
+    days = pd.bdate_range("2024-01-01", periods=10)
+    prices, sunday = pd.Series(100.0, days), pd.Series([True], pd.to_datetime(["2024-01-07"]))
+    weights = pd.Series(np.arange(1, 11) / 10, days)
+    assert cx.backtest(prices, cx.Signals(sunday, weight=weights)).positions.iloc[0] == 500
+    noon = pd.Series([True], pd.to_datetime(["2024-01-03 12:00"]))
+    assert cx.backtest(prices, cx.Signals(noon, weight=weights)).positions.iloc[0] == 200
+    with pytest.raises(cx.InputError, match="weight is nan on 2024-01-07"):
+        cx.Signals(sunday, weight=weights[:2])
+
+
+def test_arrays_are_refused_where_the_reader_had_to_sort_the_rows():
+    close = daily(1, 2, 3)
+    frame = pd.DataFrame({"Open": close, "High": close, "Low": close, "Close": close})[::-1]
+    for call in (cx.backtest, cx.sweep):
+        with pytest.raises(cx.InputError, match="had to be sorted"):
+            call(frame, cx.Signals(on(3, 0)))
+    assert cx.backtest(cx.read_prices(frame), cx.Signals(on(3, 0))).final_value == 300_000
+
+
+def test_notes_tell_of_inputs_that_do_not_fit_together():
+    close = daily(*[100] * 100)
+    entries = pd.Series(on(100, 0), close.index)
+    strategy = cx.Signals(entries, stop_loss=cx.Distance(5))
+    adjusted_close_alone = cx.Prices.from_frames(close, high=close * 1.3, low=close * 1.2)
+    assert (
+        "100 bar(s) open or close outside" in cx.backtest(adjusted_close_alone, strategy).summary()
+    )
+    assert "100 bar(s)" in cx.sweep(adjusted_close_alone, [strategy]).attrs["notes"][0]
+    yahoo = pd.DataFrame({"Close": close, "Adj Close": close / 2})
+    assert "so is what a Distance means" in cx.backtest(yahoo, strategy).summary()
+    assert "The signals end on 2024-01-10" in cx.backtest(close, cx.Signals(entries[:10])).summary()
+    elsewhere = cx.Signals(entries.tz_localize("America/New_York"))
+    assert "drop their zone" in cx.backtest(close.tz_localize("UTC"), elsewhere).summary()
+    assert cx.backtest(close, cx.Signals(entries[:1])).notes == ()
+
+
 def test_later_edits_do_not_reach_the_strategy():
     entries = on(3, 1)
     strategy = cx.Signals(entries)
@@ -254,7 +300,7 @@ def test_later_edits_do_not_reach_the_strategy():
     [
         ({"entries": None}, "needs entries"),
         ({"entries": [0, -1, 1]}, "holds -1 in row 1"),
-        ({"entries": True}, "must be a Series"),
+        ({"entries": True}, "must be a pandas Series"),
         ({"exits": on(2, 0)}, "exits has 2 rows"),
         ({"stop_loss": 5}, "0.05 means 5%"),
         ({"stop_loss": -0.1}, "above 0"),
