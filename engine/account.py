@@ -42,6 +42,7 @@ _PLANS = ("started", "due", "labels_taken", "wake_time", "watching", "watch_lowe
 _ASSET_PLANS = (
     *("watch_weight", "watch_scale", *Terms._fields, "restated", "stance", "entry_weight"),
     *(
+        "anchor_side",
         "anchor_time",
         "anchor_wall",
         "anchor",

@@ -26,7 +26,17 @@ _OPENING_ASSET = NEW_ASSET[0].item()
 _DERIVED = {
     *("labels_taken", "known_then", "odd_bars", "day_start", "entry_mark", "highest", "lowest"),
     *("entry_row", "entry_time", "entry_units", "entry_price", "trip_cash", "invested"),
-    *("anchor_row", "anchor_time", "anchor_wall", "anchor", "peak", "reached", "won", "lost"),
+    *(
+        "anchor_side",
+        "anchor_row",
+        "anchor_time",
+        "anchor_wall",
+        "anchor",
+        "peak",
+        "reached",
+        "won",
+        "lost",
+    ),
 }
 
 

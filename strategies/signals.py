@@ -171,7 +171,7 @@ class Signals(Policy):
             content += numbers[_is_entry(signals[kept])].tobytes()
         counted = {"rows": int(kept.sum()), "digest": digest(content.hex())}
         options = {name: describe(option) for name, option in self._options()}
-        kind = {"by_row": table.labels is None, "symbols": describe(self._symbols)}
+        kind = {"symbols": describe(self._symbols)} | ({} if table.labels else {"by_row": True})
         return {**kind, "signals": counted, **options}
 
     def cells(self) -> dict[str, Any]:

@@ -23,7 +23,7 @@ from .state import (
     TRAILING_STOP,
     Record,
 )
-from .trips import drop_anchor
+from .trips import drop_anchor, lift_anchor
 
 _WORTHWHILE_SHARE = 0.01  # of its weight; an entry with less room would only block the next one
 _NEARLY_ALL = 0.9
@@ -146,8 +146,10 @@ def expire_limits(books: Record, assets: np.ndarray, next_row: int, next_time: i
 def trail(books: Record, asset: Record) -> None:
     """At a close, let the trailing stop follow the best price so far."""
     if asset.units != 0:
-        drop_anchor(books, asset)
+        drop_anchor(books, asset, asset.units)
         asset.peak = asset.reached
+    elif asset.anchor > 0 and not asset.by_weight:  # the position that it came with was not bought
+        lift_anchor(asset)
 
 
 @part

@@ -13,16 +13,24 @@ def note_range(asset: Record, low: float, high: float) -> None:
     """Remember prices that the position has lived through."""
     if asset.units != 0:
         asset.lowest, asset.highest = min(asset.lowest, low), max(asset.highest, high)
+    if asset.units != 0 and asset.anchor_side * asset.units >= 0:
         asset.reached = max(asset.reached, high) if asset.units > 0 else min(asset.reached, low)
 
 
 @inlined
-def drop_anchor(books: Record, asset: Record) -> None:
+def drop_anchor(books: Record, asset: Record, units: float) -> None:
     """Measure the position's stops from here, unless they already have a place."""
     if asset.anchor == 0:
         asset.anchor = asset.peak = asset.reached = asset.price
         asset.anchor_row, asset.anchor_time = books.row, books.time
-        asset.anchor_wall = wall_time(books)
+        asset.anchor_wall, asset.anchor_side = wall_time(books), 1 if units > 0 else -1
+
+
+@inlined
+def lift_anchor(asset: Record) -> None:
+    """Forget where the stops were measured from."""
+    asset.anchor_side = asset.anchor_row = asset.anchor_time = asset.anchor_wall = 0
+    asset.anchor = asset.peak = asset.reached = 0.0
 
 
 @inlined
@@ -32,7 +40,7 @@ def begin_trip(books: Record, asset: Record, units: float, price: float) -> None
     asset.entry_units, asset.entry_price = units, price
     asset.entry_mark = asset.highest = asset.lowest = asset.price
     asset.trip_cash, asset.invested = -units * price, abs(units) * price
-    drop_anchor(books, asset)
+    drop_anchor(books, asset, units)
 
 
 @inlined
@@ -56,12 +64,11 @@ def _end_trip(books: Record, asset: Record, trip: Record) -> None:
     books.winning_trips += trip.profit > 0
     books.won += max(trip.profit, 0.0)
     books.lost -= min(trip.profit, 0.0)
-    asset.entry_row = asset.entry_time = asset.anchor_row = asset.anchor_time = (
-        asset.anchor_wall
-    ) = 0
+    asset.entry_row = asset.entry_time = 0
     asset.trip_cash = asset.invested = asset.entry_units = asset.entry_price = 0.0
     asset.entry_mark = asset.highest = asset.lowest = 0.0
-    asset.anchor = asset.peak = asset.reached = 0.0
+    if asset.anchor_side * asset.units >= 0:
+        lift_anchor(asset)
 
 
 @inlined

@@ -78,8 +78,8 @@ def test_one_asset_equals_vectorbt(seed, has_bars):
     assert result.round_trips["open"].tolist() == (trips["status"] == 0).tolist()
     closed = trips["pnl"][trips["status"] == 1]
     assert result.metrics["win_rate"] == pytest.approx((closed > 0).mean())
-    factor = closed[closed > 0].sum() / -closed[closed < 0].sum()
-    assert result.metrics["profit_factor"] == pytest.approx(factor)
+    won, lost = closed[closed > 0].sum(), -closed[closed < 0].sum()
+    assert result.metrics["profit_factor"] == pytest.approx(won / lost if lost else np.inf)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -385,3 +385,14 @@ def test_a_walk_forward_keeps_the_stops_of_the_scored_run(fill):
     strategy = cx.Signals(prices == 100, trailing_stop=0.1)
     walked = cx.walk_forward(prices, [strategy], lookback=10, every="month", fill=fill)
     assert trades(walked.result)[-1][1:] == ("trailing-stop", 116)  # a tenth below 130
+
+
+def test_a_switch_that_reverses_a_position_keeps_the_scored_stops():
+    prices = daily(*[100] * 40, *[110] * 22, 104, 94, 90)
+    short = cx.Signals(on(65, 0), weight=-0.5)
+    long = cx.Signals(on(65, 35), stop_loss=0.05)
+    options = {"lookback": 10, "every": "month", "fill": "next"}
+    score = lambda returns: [returns.index[-1].month == 1, 0.5]  # noqa: E731
+    walked = cx.walk_forward(prices, [short, long], score=score, **options)
+    assert walked.selections["choice"].tolist() == [0, 1]
+    assert trades(walked.result)[-1] == (63, "stop-loss", 94)  # from 100, not 110
