@@ -44,7 +44,7 @@ def cells_of(argument: str, given: Any) -> Cells:
             if len(set(columns)) < len(columns):
                 raise InputError(f"{argument} has two columns with one name; drop or rename one.")
     elif isinstance(given, np.ma.MaskedArray):
-        values = given.astype(float).filled(np.nan)
+        values = np.ma.filled(given.astype(float), np.nan)
     else:
         try:
             values = np.asarray(given)

@@ -218,7 +218,7 @@ class Prepared:
             low, high = np.fmin(low, part), np.fmax(high, part)
         if chunk.low is not None and chunk.high is not None:
             is_odd = (chunk.low > low * (1 + _ROUNDED_BY)) | (chunk.high < high * (1 - _ROUNDED_BY))
-            self.odd_bars = np.count_nonzero(is_odd)
+            self.odd_bars = int(np.count_nonzero(is_odd))
         # A missing close must stop the scan.
         return np.minimum(low, chunk.close), np.maximum(high, chunk.close)
 

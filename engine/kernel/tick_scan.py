@@ -1,5 +1,7 @@
 """Passes over quiet rows in a stream of many symbols, at a constant cost for each tick."""
 
+from typing import Any
+
 import numpy as np
 
 from ..jit import inlined, streaming
@@ -31,7 +33,7 @@ def _skip_plain_ticks(
     books: Record,
     assets: np.ndarray,
     feed: Feed,
-    ticks: tuple[int, int],
+    ticks: tuple[Any, Any],
     values: Corridor,
     room_to_move: float,
     value: float,

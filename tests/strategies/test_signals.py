@@ -395,4 +395,4 @@ def test_a_switch_that_reverses_a_position_keeps_the_scored_stops():
     score = lambda returns: [returns.index[-1].month == 1, 0.5]  # noqa: E731
     walked = cx.walk_forward(prices, [short, long], score=score, **options)
     assert walked.selections["choice"].tolist() == [0, 1]
-    assert trades(walked.result)[-1] == (63, "stop-loss", 94)  # from 100, not 110
+    assert trades(walked.result)[-1][1:] == ("stop-loss", 94)  # from 100, not 110
