@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from datetime import tzinfo
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -23,15 +24,40 @@ from .start import AT_THE_START, Start
 
 _ROOM_FOR_EVENTS = 128  # so that the log stays in the cache
 _ROOM_FOR_ROWS = 256
+_NO_CLOSES = np.empty(0, DAILY_CLOSE)
 _NO_PATHS = read_only(np.empty((0, 0)))
 
 
 class Finished(NamedTuple):
-    """What is kept of a tallied run. `closes` holds each date's growth, or only the last date's."""
+    """What is kept of a tallied run, which shares its arrays with the rest of its fleet.
 
-    account: Account
-    tally: np.ndarray
+    `closes` has its growth at each date's close, if those were kept.
+    """
+
+    accounts: Account
+    tallies: np.ndarray
+    run: int
     closes: np.ndarray
+
+    @property
+    def account(self) -> Account:
+        """The run's own account."""
+        return self.accounts.one(self.run)
+
+    @property
+    def tally(self) -> Record:
+        """The run's own sums."""
+        return self.tallies[self.run]
+
+
+def gathered(finished: Sequence[Finished]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the books and the tallies of many runs, a record for each."""
+    fleets = {id(each.tallies): each for each in finished}
+    lengths = [len(each.tallies) for each in fleets.values()]
+    firsts = dict(zip(fleets, accumulate(lengths, initial=0), strict=False))
+    places = [firsts[id(each.tallies)] + each.run for each in finished]
+    books = joined([each.accounts.books for each in fleets.values()])
+    return books.take(places), joined([each.tallies for each in fleets.values()]).take(places)
 
 
 def fleet_key(instructions: Instructions) -> Hashable:
@@ -126,15 +152,16 @@ class Fleet(Passage):
         return [
             self._errors.get(run)
             or Finished(
-                account.one(run), self._tallies[run : run + 1], self._closes_of(run, closes)
+                account,
+                self._tallies,
+                run,
+                self._closes_of(run, last) if self._keep_closes else _NO_CLOSES,
             )
-            for run, closes in enumerate(last)
+            for run in range(len(last))
         ]
 
     def _closes_of(self, run: int, last: np.ndarray) -> np.ndarray:
-        if not self._keep_closes:
-            return last
-        return joined([*(closes[run, : counts[run]] for closes, counts in self._closes), last])
+        return joined([*(closes[run, : counts[run]] for closes, counts in self._closes), last[run]])
 
     def _run(self, prepared: Prepared | None, schedule: Schedule) -> None:
         account, count, feed, recorded = self.account, len(self._runs), NO_FEED, NO_TICKS

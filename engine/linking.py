@@ -27,6 +27,16 @@ _ATTRIBUTES = {
 }
 
 
+class _PartFlags(compiler.Flags):
+    """numba compares flags for every operator that it looks up, and does so option by option."""
+
+    def __hash__(self) -> int:
+        return 0
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _PartFlags) and self.fastmath == other.fastmath
+
+
 class _Draft(JITCodeLibrary):
     """Holds a part's code, and what that calls, for the entry points that use it."""
 
@@ -100,7 +110,7 @@ def declare_part(function: Callable[..., Any], manner: str) -> None:
     @cache
     def drafted(arguments: tuple[Any, ...]) -> Any:
         _require_apart(function, arguments)
-        flags: Any = compiler.Flags()
+        flags: Any = _PartFlags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.no_rewrites = flags.noalias = True
         flags.nrt, flags.forceinline, flags.error_model = False, manner == "inline", "numpy"

@@ -55,9 +55,11 @@ def run(
                 f"{timestamp(prepared.first_time, zone)}. Give only later rows."
             )
         if isinstance(source, Prices):  # still there later, so hashed only if someone asks
-            if is_large := _values_recorded(prepared, settings) >= _MANY_VALUES:
-                prepared.seal()
-            logs += simulation.draft_step(prepared) if is_large else [simulation.step(prepared)]
+            if _values_recorded(prepared, settings) >= _MANY_VALUES:
+                with prepared.sealing():
+                    logs += simulation.draft_step(prepared)
+            else:
+                logs.append(simulation.step(prepared))
             unhashed.append(prepared)
         else:
             logs.append(simulation.step(prepared))

@@ -1,10 +1,12 @@
 """Checks chunks and lays them out for the loop, once for all the portfolios that share them."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, tzinfo
 from functools import cached_property
 from itertools import pairwise
+from threading import Thread
 
 import numpy as np
 import pandas as pd
@@ -135,9 +137,15 @@ class Prepared:
             self._cuts[time] = earlier, later
         return self._cuts[time]
 
-    def seal(self) -> None:
-        """Remember the closes by a checksum, as they will be read again after the run."""
-        self._seal = self._checksum()
+    @contextmanager
+    def sealing(self) -> Iterator[None]:
+        """Meanwhile, on another core, take a checksum of closes that will be read again later."""
+        worker = Thread(target=lambda: setattr(self, "_seal", self._checksum()))
+        worker.start()
+        try:
+            yield
+        finally:
+            worker.join()
 
     @property
     def is_intact(self) -> bool:

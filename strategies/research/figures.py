@@ -1,6 +1,6 @@
 """Turns finished trials into columns of figures, or into daily returns."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import tzinfo
 
 import numpy as np
@@ -9,8 +9,7 @@ import pandas as pd
 from ...engine.fleet import Finished
 from ...engine.inputs.calendar import dated_amounts, on_clock, timestamp
 from ...engine.inputs.prices import time_index
-from ...engine.kernel.state import BOOKS, DAY, DEPLETED, RUINED, RUNNING
-from ...engine.kernel.tally import TALLY
+from ...engine.kernel.state import DAY, DEPLETED, RUINED, RUNNING
 from ...engine.results.interest import cash_returns, constant_rate, rates_at
 from ...engine.results.metrics import (
     DAYS_PER_YEAR,
@@ -29,10 +28,8 @@ _COSTS_PAID = ("fees", "slippage", "spread", "interest_paid", "short_fees")
 _ROUNDING = 1e-14  # of one day's return
 
 
-def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
+def figures(books: np.ndarray, tallies: np.ndarray) -> dict[str, np.ndarray]:
     """Return, for all trials at once, what `Result.metrics` gives for one."""
-    books = _stacked((each.account.books for each in finished), BOOKS)
-    tallies = _stacked((each.tally for each in finished), TALLY)
     days = tallies["last_day"] - tallies["first_day"]
     years = _years_alive(books, tallies)
     invested = was_invested(tallies["held_row"], books)
@@ -57,15 +54,15 @@ def figures(finished: Sequence[Finished]) -> dict[str, np.ndarray]:
     }
 
 
-def notes_on_idle_trials(finished: Sequence[Finished], zone: tzinfo | None) -> Iterator[str]:
+def notes_on_idle_trials(
+    books: np.ndarray, tallies: np.ndarray, zone: tzinfo | None
+) -> Iterator[str]:
     """Mention the trials that held only cash, for good or for long after their start."""
-    books = _stacked((each.account.books for each in finished), BOOKS)
-    tallies = _stacked((each.tally for each in finished), TALLY)
     has_held = tallies["held_row"] <= books["row"]
     never = ~has_held & (books["turnover"] == 0) & (books["gross"] == 0)
     if never.any():
         yield (
-            f"{never.sum():,} of {len(finished):,} strategies never traded. If they should have, "
+            f"{never.sum():,} of {len(books):,} strategies never traded. If they should have, "
             "shorten their warm-up, or lower lot_size or minimum_trade."
         )
     # Under fill="next", a decision on the first row is traded on the second.
@@ -73,7 +70,7 @@ def notes_on_idle_trials(finished: Sequence[Finished], zone: tzinfo | None) -> I
     starts, held = tallies["start_time"][later], tallies["held_time"][later]
     if len(late := held[is_long_wait(held - starts, books["time"][later] - starts)]):
         yield (
-            f"{len(late):,} of {len(finished):,} strategies held only cash at first, the last "
+            f"{len(late):,} of {len(books):,} strategies held only cash at first, the last "
             f"until {when(timestamp(late.max(), zone))}, and the figures count that time. "
             'trade_from="ready" leaves out warm-up and the wait for listings.'
         )
@@ -85,11 +82,6 @@ def _years_alive(books: np.ndarray, tallies: np.ndarray) -> np.ndarray:
     rows = np.where(lasted, books["row"], books["restart_row"]) - tallies["start_row"]
     elapsed = np.where(lasted, books["time"], books["restart_time"]) - tallies["start_time"]
     return np.where(days > 0, years_between(elapsed, days, rows > tallies["count"]), np.nan)
-
-
-def _stacked(records: Iterable[np.ndarray], dtype: np.dtype) -> np.ndarray:
-    """Join as bytes: numpy would compare the fields of every pair of arrays."""
-    return np.frombuffer(b"".join([record.tobytes() for record in records]), dtype)
 
 
 def _yearly_sharpe_error(sharpe: np.ndarray, years: np.ndarray, tallies: np.ndarray) -> np.ndarray:
@@ -126,7 +118,7 @@ def daily_returns(
         if run is None:
             column[:] = np.nan
             continue
-        closes = run.closes[run.closes["day"] <= run.tally["last_day"][0]]
+        closes = run.closes[run.closes["day"] <= run.tally["last_day"]]
         before = np.r_[1.0, closes["growth"][:-1]]
         own = np.divide(closes["growth"], before, out=np.ones(len(closes)), where=before > 0) - 1
         rows, in_cash = np.searchsorted(days, closes["day"]), np.ones(len(days), bool)

@@ -3,14 +3,13 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...engine.errors import CrossingsWarning
-from ...engine.fleet import Finished
+from ...engine.fleet import Finished, gathered
 from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.chunk import PriceSource
 from ...engine.results.notes import has_gaps, notes_on_bars, notes_on_listings, notes_on_widths
@@ -85,7 +84,8 @@ class Sweep:
     def table(self) -> pd.DataFrame:
         """Return a row for each trial: what was varied, the figures, and any error."""
         rows = [n for n, outcome in enumerate(self.outcomes) if isinstance(outcome, Finished)]
-        results: dict[str, Any] = figures(self._finished())
+        books, tallies = gathered(self._finished())
+        results: dict[str, Any] = figures(books, tallies)
         failures = self.failures()
         if failures:
             results = {
@@ -95,7 +95,7 @@ class Sweep:
         errors = [str(failures[n]) if n in failures else None for n in range(len(self.entries))]
         results["error"] = pd.array(errors, _TEXT)
         table = pd.DataFrame(named_columns(self.strategies, self.costs, results) | results)
-        table.attrs["notes"] = list(dict.fromkeys(self._notes()))
+        table.attrs["notes"] = list(dict.fromkeys(self._notes(books, tallies)))
         return table
 
     def returns(self, excess: bool) -> pd.DataFrame:
@@ -109,10 +109,12 @@ class Sweep:
     def _finished(self) -> list[Finished]:
         return [outcome for outcome in self.outcomes if isinstance(outcome, Finished)]
 
-    def _notes(self) -> Iterator[str]:
+    def _notes(self, books: np.ndarray, tallies: np.ndarray) -> Iterator[str]:
         """Yield what holds for the whole sweep; what befell one strategy is in its row."""
         yield from self.input_notes
-        accounts = {each.account.symbols: each.account for each in self._finished()}
+        finished = self._finished()
+        by_symbols = {each.accounts.symbols: each for each in finished}
+        accounts = {symbols: each.account for symbols, each in by_symbols.items()}
         settings = self.entries[0][1]
         last_time = max(account.books[0]["time"] for account in accounts.values())
         end = timestamp(last_time, settings.zone_for(self.source.zone))
@@ -120,8 +122,7 @@ class Sweep:
             yield from unused_inputs(with_costs, end)
         if settings.fill == "boundary" or (settings.fill == "stop" and max(map(len, accounts)) > 1):
             yield f"fill={settings.fill!r} trades at prices between the rows, ignoring gap risk."
-        with_bars = (each.account for each in self._finished() if each.account.books[0]["odd_bars"])
-        yield from chain.from_iterable(map(notes_on_bars, islice(with_bars, 1)))
+        yield from notes_on_bars(finished[books["odd_bars"].argmax()].account)
         with_gaps: dict[str, None] = {}
         for account in accounts.values():
             length = last_time - account.books[0]["first_time"]
@@ -131,7 +132,7 @@ class Sweep:
         if with_gaps:
             named = listed(list(with_gaps))
             yield f"Gaps: the last price, if any, stood in on dates missing for {named}."
-        yield from notes_on_idle_trials(self._finished(), settings.zone_for(self.source.zone))
+        yield from notes_on_idle_trials(books, tallies, settings.zone_for(self.source.zone))
         by_row = zip(self.entries, self.outcomes, strict=True)
         triggers = [policy.trigger() for (policy, _), each in by_row if isinstance(each, Finished)]
         triggers = [trigger for trigger in triggers if trigger.parts()]

@@ -1,6 +1,7 @@
 """Takes the strategies of a sweep through the prices, keeping little of their runs."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -133,7 +134,8 @@ class _TalliedSimulation:
             Tallying(NO_TICKS, simulation.planner.rates, last[0], self._blocks[0]),
         )
         finish_tallies(self._tally, account.books, account.rules, needs, last, self._blocks)
-        return [Finished(account, self._tally, joined([*self._closes, last[0]]))]
+        as_fleet = replace(account, assets=account.assets[None])
+        return [Finished(as_fleet, self._tally, 0, joined([*self._closes, last[0]]))]
 
     def _take(self, pages: list[Page]) -> None:
         account, rates = self._simulation.account, self._simulation.planner.rates

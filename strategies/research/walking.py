@@ -121,7 +121,7 @@ def _for_scoring(settings: Settings) -> Settings:
 
 def _last_day_if_ended(outcome: Any) -> int:
     assert isinstance(outcome, Finished)
-    return int(outcome.tally[0]["last_day"]) if outcome.account.has_ended else NEVER
+    return int(outcome.tally["last_day"]) if outcome.account.has_ended else NEVER
 
 
 def _require_priced_holdings(source: PriceSource, settings: Settings, first_choice: int) -> None:

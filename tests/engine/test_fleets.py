@@ -85,7 +85,7 @@ def test_each_path_of_a_fleet_equals_its_own_backtest(order):
         for run, frame in zip(finished, frames, strict=False):
             metrics = cx.backtest(frame, strategy, costs=COSTS).metrics
             assert run.account.books[0]["value"] == metrics["final_value"]
-            assert run.tally[0]["trough"] - 1 == pytest.approx(metrics["max_drawdown"])
+            assert run.tally["trough"] - 1 == pytest.approx(metrics["max_drawdown"])
 
 
 def long_walk(assets):
