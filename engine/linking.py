@@ -37,6 +37,13 @@ class _PartFlags(compiler.Flags):
         return isinstance(other, _PartFlags) and self.fastmath == other.fastmath
 
 
+class _Arguments(tuple[Any, ...]):
+    """numba writes a function's argument types out for each of its passes, and records are long."""
+
+    def __repr__(self) -> str:
+        return f"({len(self)} arguments)"
+
+
 class _Draft(JITCodeLibrary):
     """Holds a part's code, and what that calls, for the entry points that use it."""
 
@@ -113,12 +120,15 @@ def declare_part(function: Callable[..., Any], manner: str) -> None:
         flags: Any = _PartFlags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.no_rewrites = flags.noalias = True
+        flags.enable_ssa = False  # LLVM does that far quicker, but a variable must keep one type
         flags.nrt, flags.forceinline, flags.error_model = False, manner == "inline", "numpy"
         if manner == "sum":
             flags.fastmath = FastMathOptions({"reassoc"})
         contexts = cpu_target.typing_context, cpu_target.target_context
         draft = _Draft(function.__qualname__)
-        result = compiler.compile_extra(*contexts, function, arguments, None, flags, {}, draft)
+        result = compiler.compile_extra(
+            *contexts, function, _Arguments(arguments), None, flags, {}, draft
+        )
         draft.symbol = result.fndesc.mangled_name
         for attribute in _ATTRIBUTES[manner]:
             draft.module.get_global(draft.symbol).attributes.add(attribute)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import entry_point
 from .chunk import FIELDS
 from .feed import Prepared
 
@@ -41,7 +41,7 @@ class Fingerprint:
         return Fingerprint(self.entries + len(feed.times), total % 2**64)
 
 
-@kernel
+@entry_point
 def _sum_hashes(
     times: np.ndarray,
     time_unit: int,
@@ -50,7 +50,6 @@ def _sum_hashes(
     place: tuple[int, int, int, int, int],
 ) -> np.uint64:
     first_entry, field, columns, row_stride, asset_stride = place
-    bits = values.view(np.uint64)
     total = np.uint64(0)
     for column in range(columns):
         for tick in range(len(times)):
@@ -59,7 +58,8 @@ def _sum_hashes(
             position = np.uint64(((first_entry + tick) << 23) + (asset << 3) + field)
             key = position * np.uint64(0x9E3779B97F4A7C15) + np.uint64(times[tick] * time_unit)
             # The finaliser of SplitMix64 (Steele, Lea and Flood, 2014) spreads each bit over all.
-            mixed = key ^ (np.uint64(0) if np.isnan(values[cell]) else bits[cell])
+            value = np.float64(values[cell])
+            mixed = key ^ (np.uint64(0) if np.isnan(value) else value.view(np.uint64))
             mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
             mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
             total += mixed ^ (mixed >> np.uint64(31))

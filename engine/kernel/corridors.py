@@ -69,8 +69,8 @@ def range_of(lows: np.ndarray, highs: np.ndarray, first: int, count: int, stride
 
     Positive floats sort as their bits do, and integers compile to vector instructions.
     """
-    lowest: Any = NEVER
-    highest: Any = -NEVER
+    lowest: Any = np.int64(NEVER)
+    highest: Any = -lowest
     for offset in range(count):
         cell = np.uintp(first + offset * stride)  # unsigned: no check for negative indices
         lowest = min(lowest, np.float64(lows[cell]).view(np.int64))
@@ -104,7 +104,7 @@ def stay_within(
     if asset.trailing_stop < np.inf and has_live_stops(asset):
         line = _trailing_line(asset)
         rising, falling = (line, falling) if asset.units > 0 else (rising, line)
-    origin, lowest, highest, length = column * feed.asset_stride, np.inf, 0.0, _FIRST_BLOCK
+    origin, lowest, highest, length = column * feed.asset_stride, np.inf, 0.0, int(_FIRST_BLOCK)
     while tick < end:
         block_end = min(tick + length, end)
         low, high = range_of(lows, highs, origin + tick * stride, block_end - tick, stride)
@@ -115,7 +115,7 @@ def stay_within(
             lowest, highest = min(lowest, low), max(highest, high)
             length = min(2 * length, _LONGEST_BLOCK)
         elif length > _FIRST_BLOCK:
-            length = _FIRST_BLOCK
+            length = int(_FIRST_BLOCK)
         else:
             while tick < block_end:
                 cell = np.uintp(origin + tick * stride)

@@ -134,7 +134,7 @@ def _scan_many_assets(
 ) -> int:
     """Return the first tick, up to `end`, that may set off a rule or some asset's stop."""
     first = window_end = cursor.tick
-    length = _FIRST_WINDOW
+    length = int(_FIRST_WINDOW)
     while first == window_end < end:
         window_end, length = min(first + length, end), min(2 * length, SCRATCH_ROWS)
         values, excess = log.scratch[0, : window_end - first], log.scratch[1, : window_end - first]
