@@ -178,6 +178,8 @@ class Decoder:
         names, indices = symbols_and_indices(batch.columns[self._layout.symbol_column])
         self._seen_symbols.update(names)
         known = np.array([self._codes.get(n, _OTHER) if n else _BLANK for n in names], np.int32)
+        if np.array_equal(known[:-1], np.arange(len(names) - 1)) and indices.max() < len(names) - 1:
+            return indices.astype(np.int32, copy=False), keep  # the file numbers them as we do
         codes = known.take(indices)
         if codes.min() >= 0:
             return codes, keep
