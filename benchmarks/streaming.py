@@ -60,7 +60,7 @@ def backtest(prices: object, symbols: int, boundary: float = 0.01) -> cx.Result:
     return cx.backtest(prices, strategy, costs=cx.Costs(fee=0.0001))
 
 
-def race(*contenders: Callable[[], object], rounds: int = 4) -> list[float]:
+def race(*contenders: Callable[[], object], rounds: int = 10) -> list[float]:
     """Return each one's best time, taking turns so that a passing load slows them alike."""
     best = [np.inf] * len(contenders)
     for _ in range(rounds):
