@@ -31,13 +31,13 @@ def turns(is_above):
     return is_above & ~before, before & ~is_above
 
 
-def compared(label, ours, peer, theirs, target, repeats=7, tolerance=1e-9):
+def compared(label, ours, peer, theirs, target, repeats=20, tolerance=1e-9):
     gap = np.max(np.abs(np.asarray(ours()) / np.asarray(theirs()) - 1))
     assert gap < tolerance, f"{label}: the answers differ by {gap:.1e}"
     return timed(label, ours, peer, theirs, target, repeats, f"{gap:.0e}")
 
 
-def timed(label, ours, peer, theirs, target, repeats=7, gap=""):
+def timed(label, ours, peer, theirs, target, repeats, gap=""):
     own, other = best_times([ours, theirs], repeats)
     ratio = f"{other / own:.1f}x faster" if own < other else f"{own / other:.1f}x the time"
     return label, f"{own * 1e3:,.1f} ms", f"{peer}, {other * 1e3:,.1f} ms", ratio, target, gap
@@ -99,7 +99,7 @@ def trailing_stop():
         gap = abs(ours().final_value / theirs().final_value() - 1)
         assert gap < 1e-9, f"the answers on {form} differ by {gap:.1e}"
         label = f"1M minute {form}, {entries.sum():,} entries, a trailing stop"
-        yield timed(label, ours, "vectorbt in Rust", theirs, "3x", 15, f"{gap:.0e}")
+        yield timed(label, ours, "vectorbt in Rust", theirs, "3x", 60, f"{gap:.0e}")
         yield compared(
             "the same, with the equity curve",
             lambda ours=ours: ours().equity,
@@ -124,7 +124,7 @@ def table_of_weights():
     def ours():
         return cx.backtest(close, cx.TargetWeights(weights)).final_value
 
-    yield compared("daily weights, 500 assets, 5,000 days", ours, "vectorbt", theirs, "5x", 3, 1e-7)
+    yield compared("daily weights, 500 assets, 5,000 days", ours, "vectorbt", theirs, "5x", 7, 1e-7)
 
 
 @njit
@@ -167,7 +167,7 @@ def constant_mixes():
         def theirs(with_figures=with_figures):
             return _bare_mixes(by_row, shares, bands, with_figures)[:, 0]
 
-        yield compared("10,000 mixes of 2 assets, 5,000 days", ours, peer, theirs, "within 4x", 5)
+        yield compared("10,000 mixes of 2 assets, 5,000 days", ours, peer, theirs, "within 4x", 8)
 
 
 def minute_closes():
@@ -181,7 +181,7 @@ def minute_closes():
         return values.max(), times.max()
 
     label = f"a mix on 2M minute closes, {len(ours().trades):,} trades"
-    yield timed(label, ours, "a numpy pass", theirs, "within 5x", 30)
+    yield timed(label, ours, "a numpy pass", theirs, "within 5x", 300)
 
 
 JOBS = (moving_averages, trailing_stop, table_of_weights, constant_mixes, minute_closes)

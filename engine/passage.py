@@ -38,6 +38,7 @@ from .schedule import NOTHING_DUE, Planner
 from .start import Start
 
 _FIRST_ROOM_FOR_EVENTS = 512
+_SIGNALS_COUNTED = 1 << 21
 _MOST_TRADES_AT_ONCE = 1 << 20
 
 
@@ -162,6 +163,11 @@ def run_through(
     feed, cursor = NO_FEED if prepared is None else prepared.feed, np.zeros(1, CURSOR)
     most_events = max(_MOST_TRADES_AT_ONCE // len(account.symbols), _FIRST_ROOM_FOR_EVENTS)
     events, drafts, place = _FIRST_ROOM_FOR_EVENTS * (prepared is not None), [], cursor[0]
+    if len(schedule.signals):  # there is seldom more to do than there are signals, or rows
+        expected = min(
+            int(np.count_nonzero(schedule.signals[:_SIGNALS_COUNTED])), len(feed.times) // 16
+        )
+        events = min(events + expected, most_events)
     arguments = (account.books, account.rules, account.assets, cursor, feed, schedule)
     draft = _new_draft(account, feed, 0, events)
     outcome, place_bytes = advance(*arguments, draft), cursor.view(np.uint8).data
@@ -189,9 +195,9 @@ def _new_draft(account: Account, feed: Feed, tick: int, events: int) -> Draft:
         rows = len(feed.dates)
         if len(feed.codes):
             rows = min(len(feed.times) - tick, elapsed // max(int(rules["record_span"]), 1) + 2)
-    holdings = 0 if rules["holdings"] == HOLDINGS_NEVER else rows + 2 * events
+    holdings = 0 if rules["holdings"] == HOLDINGS_NEVER else rows + events
     if rules["holdings"] == HOLDINGS_DAILY:
-        holdings = min(rows, len(feed.dates)) + 2 * events
+        holdings = min(rows, len(feed.dates)) + events
     return new_draft(len(account.symbols), rows, holdings, events)
 
 

@@ -37,7 +37,8 @@ def price_corridor(books: Record, rules: Record, asset: Record) -> Corridor:
     The value, ``cash + units * p``, is linear in the price, and so is every condition.
     """
     corridor = (0.0, np.inf)
-    if books.status != RUNNING:
+    is_safe = books.cash >= 0 and asset.units >= 0 and books.value > 0 and not rules.heeds
+    if books.status != RUNNING or is_safe:
         return corridor
     units, target = asset.units, asset.target
     cash, caution = books.cash, CAUTION * (abs(books.cash) + books.reference)

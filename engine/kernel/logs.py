@@ -1,12 +1,16 @@
 """Allocates, trims and joins the arrays that the loop writes."""
 
+import math
 from collections.abc import Sequence
+from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from .loop import LOG_HEADROOM
 from .state import CASH_FLOW, CROSSING, EQUITY, SCRATCH_ROWS, SPAN, TRADE, TRIP, Draft, Log
 
+_FLOAT, _INTEGER = np.dtype(np.float64), np.dtype(np.int64)
 # The cursor's count of the entries in each array of a draft.
 _COUNTERS = (
     "equity",
@@ -24,18 +28,23 @@ _COUNTERS = (
 def new_draft(asset_count: int, rows: int, holdings: int, events: int) -> Draft:
     """Make room for about so many equity rows, rows of holdings and events."""
     spare = 2 * LOG_HEADROOM
-    return Draft(
-        equity=np.empty(rows + 2 * events + spare, EQUITY),
-        holdings=np.empty((holdings + spare, asset_count)),
-        holding_rows=np.empty(holdings + spare, np.int64),
-        trades=np.empty((events + spare) * asset_count, TRADE),
-        crossings=np.empty(events + spare * asset_count, CROSSING),
-        flows=np.empty(events + spare, CASH_FLOW),
-        trips=np.empty(events + spare * asset_count, TRIP),
-        spans=np.empty(events + spare, SPAN),
-        span_units=np.empty((events + spare, asset_count)),
-        scratch=np.empty((2, SCRATCH_ROWS)),
-    )
+    shapes: dict[str, tuple[Any, ...]] = {
+        "equity": (EQUITY, rows + events + spare),
+        "holdings": (_FLOAT, holdings + spare, asset_count),
+        "holding_rows": (_INTEGER, holdings + spare),
+        "trades": (TRADE, (events + spare) * asset_count),
+        "crossings": (CROSSING, events + spare * asset_count),
+        "flows": (CASH_FLOW, events + spare),
+        "trips": (TRIP, events + spare * asset_count),
+        "spans": (SPAN, events + spare),
+        "span_units": (_FLOAT, events + spare, asset_count),
+        "scratch": (_FLOAT, 2, SCRATCH_ROWS),
+    }
+    # One large block gets large pages, and touching fresh small ones can cost more than the loop.
+    sizes = [math.prod(shape) * kind.itemsize for kind, *shape in shapes.values()]
+    block = np.empty(sum(sizes), np.uint8)
+    places = zip(shapes.values(), accumulate(sizes, initial=0), strict=False)
+    return Draft(*(np.ndarray(shape, kind, block, offset) for (kind, *shape), offset in places))
 
 
 def without_spans(draft: Draft) -> Log:

@@ -87,13 +87,14 @@ def adopt_weights(books: Record, rules: Record, assets: np.ndarray) -> None:
         shorts += min(asked, 0.0)
         listed_longs += max(asked, 0.0) * is_listed
         listed_shorts += min(asked, 0.0) * is_listed
+    long_scale = 1.0 if longs == listed_longs or listed_longs == 0 else longs / listed_longs
+    short_scale = 1.0 if shorts == listed_shorts or listed_shorts == 0 else shorts / listed_shorts
     books.target_gross = books.target_net = 0.0
     for index in range(len(assets)):
         asset = assets[index]
         asset.target = 0.0
         if asset.asked != 0 and not asset.delisted:
-            scale = longs / listed_longs if asset.asked > 0 else shorts / listed_shorts
-            asset.target = asset.asked * scale
+            asset.target = asset.asked * (long_scale if asset.asked > 0 else short_scale)
         asset.band = rules.band
         if rules.relative_band > 0:
             asset.band = min(rules.band, rules.relative_band * abs(asset.target))

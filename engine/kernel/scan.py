@@ -160,12 +160,12 @@ def _pass_over(
     log: Draft,
     last: int,
 ) -> None:
-    """Bring the books to the wide row `last`. Whether that one is recorded is settled later."""
+    """Bring the books to the wide row `last`. Only the next row shows if that is recorded."""
     first, unit = cursor.tick, feed.time_unit
     if feed.times[first] * unit >= books.record_end:
         log_equity(books, rules, assets, cursor, log, feed.times[first] * unit >= books.day_end)
     span = log.spans[cursor.spans]
-    span.first_tick, span.last_tick, span.first_row = first, last, books.row + 1
+    span.first_tick, span.first_row = first, books.row + 1
     span.equity, span.holdings, span.cash = cursor.equity, cursor.holdings, books.cash
     books.row, books.time, books.recorded = books.row + 1 + last - first, feed.times[last] * unit, 0
     if books.time >= books.record_end:
@@ -182,9 +182,11 @@ def _pass_over(
                 note_quote(asset, feed.close[cell], feed.bid[cell], feed.ask[cell])
                 break
     revalue(books, assets)
-    span.value = books.value
-    cursor.spans += last > first
     cursor.tick = last + 1
+    if cursor.tick < len(feed.times):
+        books.recorded = feed.times[np.uintp(cursor.tick)] * unit >= books.record_end
+    span.end_tick, span.value = min(cursor.tick, len(feed.times) - 1), books.value
+    cursor.spans += span.end_tick > first
 
 
 @inlined

@@ -26,6 +26,7 @@ from .stops import cancel_limit, make_room_for_entries, place_limit
 
 _BOTH_LONG, _BOTH_SHORT = ENTRY | EXIT, SHORT_ENTRY | SHORT_EXIT
 _BOTH_ENTRIES = ENTRY | SHORT_ENTRY
+_EACH_BYTE = 0x0101010101010101
 
 
 @inlined
@@ -61,6 +62,8 @@ def find_next_signal(books: Record, assets: np.ndarray, schedule: Schedule) -> i
     label, signals = books.labels_taken, schedule.signals
     if len(assets) == 1:
         heeded = _heeded(_stance(assets[0]), assets[0].limit_weight != 0)
+        while label + 8 <= len(signals) and not _eight_from(signals, label) & heeded * _EACH_BYTE:
+            label += 8
         while label < len(signals) and not signals[np.uintp(label)] & heeded:
             label += 1
     else:
@@ -68,6 +71,15 @@ def find_next_signal(books: Record, assets: np.ndarray, schedule: Schedule) -> i
             label += 1
     books.next_signal = label
     return label
+
+
+@inlined
+def _eight_from(signals: np.ndarray, first: int) -> int:
+    """Return eight signals as one number, which compiles to a single load."""
+    word = 0
+    for place in range(8):
+        word |= np.int64(signals[np.uintp(first) + np.uintp(place)]) << 8 * place  # type: ignore[assignment]
+    return word
 
 
 @inlined

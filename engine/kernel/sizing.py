@@ -62,7 +62,7 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
     """Solve V' = V - costs(V') for the sized assets. Costs are convex, so Newton's steps end."""
     after = books.value
     for _ in range(_MOST_STEPS):
-        costs = slope = aims = 0.0
+        costs = slope = 0.0
         for index in range(len(assets)):
             asset = assets[index]
             if asset.sized:
@@ -70,11 +70,10 @@ def value_after_costs(books: Record, rules: Record, assets: np.ndarray) -> float
                 units = (asset.aim * after - held(asset)) * per_money + asset.fixed
                 cost, per_unit = total_cost(rules, asset, units)
                 costs += cost
-                aims += abs(asset.aim)
                 slope += per_unit * asset.aim * per_money
         step = (books.value - costs - after) / (1 + slope)
         after += step
-        if abs(step) <= 1e-15 * abs(after) or after <= 0 or aims == 0:
+        if abs(step) <= 1e-15 * abs(after) or after <= 0:
             break
     return after
 
@@ -140,7 +139,12 @@ def plan_positions(
     books: Record, rules: Record, assets: np.ndarray, smallest: float
 ) -> tuple[float, float]:
     """Turn the aims of a fill into rounded positions. Return the cash and value that they leave."""
-    after, cash, value = max(value_after_costs(books, rules, assets), 0.0), books.cash, books.value
+    after = 0.0
+    for index in range(len(assets)):
+        if assets[index].sized and assets[index].aim != 0:  # else nothing depends on it
+            after = max(value_after_costs(books, rules, assets), 0.0)
+            break
+    cash, value = books.cash, books.value
     for index in range(len(assets)):
         asset = assets[index]
         if asset.filling:

@@ -42,9 +42,7 @@ def count_within(spans: np.ndarray, ticks: np.ndarray) -> int:
     for number in range(len(spans)):
         span = spans[number]
         first = first_from(ticks, 1, place, span.first_tick, place)
-        place = first_from(
-            ticks, 1, first, span.last_tick, first + span.last_tick - span.first_tick
-        )
+        place = first_from(ticks, 1, first, span.end_tick, first + span.end_tick - span.first_tick)
         count += place - first
     return count
 
@@ -65,19 +63,20 @@ def write_out(
     whole, taken, written, place, held_place = by_reference(whole_arrays), (0, 0), (0, 0), 0, 0
     for number in range(len(draft.spans)):
         span = draft.spans[number]
-        if value_in_span(feed, draft, number, span.last_tick) != span.value:
+        is_whole = span.end_tick < len(feed.times) - 1  # else it may lack its last row
+        if is_whole and value_in_span(feed, draft, number, span.end_tick - 1) != span.value:
             return False
         until = (span.equity, span.holdings)
         (equity, holdings), taken = _copy_logged(draft, whole, taken, until, written), until
         place = first_from(recorded, 1, place, span.first_tick, place)
-        while place < len(recorded) and recorded[place] < span.last_tick:
+        while place < len(recorded) and recorded[place] < span.end_tick:
             tick, entry = recorded[place], whole.equity[equity]
             entry.row = span.first_row + tick - span.first_tick
             entry.time = feed.times[tick] * feed.time_unit
             entry.value, entry.cash = value_in_span(feed, draft, number, tick), span.cash
             place, equity = place + 1, equity + 1
         held_place = first_from(with_holdings, 1, held_place, span.first_tick, held_place)
-        while held_place < len(with_holdings) and with_holdings[held_place] < span.last_tick:
+        while held_place < len(with_holdings) and with_holdings[held_place] < span.end_tick:
             tick = with_holdings[held_place]
             whole.holding_rows[holdings] = span.first_row + tick - span.first_tick
             for index in range(draft.span_units.shape[1]):

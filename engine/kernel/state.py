@@ -191,9 +191,9 @@ TRIP = record_type(
         "units entry_price price invested profit best worst",
     )
 )
-# Rows that a scan passed over, with the `value` on the last. They follow so many `equity` and
-# `holdings` entries.
-SPAN = record_type(_fields("first_tick last_tick first_row equity holdings", "cash value"))
+# Rows that a scan passed over, up to `end_tick`, with the `value` on the last. They follow so many
+# `equity` and `holdings` entries. A chunk's last row is in no span, as it may yet be recorded.
+SPAN = record_type(_fields("first_tick end_tick first_row equity holdings", "cash value"))
 
 
 class Feed(NamedTuple):

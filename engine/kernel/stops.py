@@ -132,7 +132,7 @@ def take_answered_terms(books: Record, assets: np.ndarray) -> None:
             asset.asked = 0.0
 
 
-@part
+@inlined
 def expire_limits(books: Record, assets: np.ndarray, next_row: int, next_time: int) -> None:
     """Cancel the limits that do not last until a given row and time."""
     for index in range(len(assets)):

@@ -215,7 +215,7 @@ def _take_span(
     place = span.first_tick
     if not is_dense:
         place = first_from(recorded, 1, tally.place, span.first_tick, tally.place)
-    while place < len(recorded) and recorded[np.uintp(place)] < span.last_tick:
+    while place < len(recorded) and recorded[np.uintp(place)] < span.end_tick:
         tick = recorded[np.uintp(place)]
         _move_to(tally, books, rules, feed, needs, feed.times[np.uintp(tick)] * feed.time_unit)
         is_usual = books.status == RUNNING and tally.first_day != _UNSET and tally.scale > 0
@@ -225,12 +225,12 @@ def _take_span(
             place += 1
             continue
         if len(feed.dates) == len(feed.times):
-            place = _take_daily_rows(tally, feed, log, needs, number, tick, span.last_tick)
+            place = _take_daily_rows(tally, feed, log, needs, number, tick, span.end_tick)
             tally.date = place - 1
         else:
             while feed.dates[tally.date].last_tick < tick:
                 tally.date += 1
-            place = min(span.last_tick, feed.dates[tally.date].last_tick + 1, tick + SCRATCH_ROWS)
+            place = min(span.end_tick, feed.dates[tally.date].last_tick + 1, tick + SCRATCH_ROWS)
             _take_rows(tally, feed, log, number, tick, log.scratch[0][: place - tick])
         tally.time = feed.times[np.uintp(place - 1)] * feed.time_unit
     tally.place = place
