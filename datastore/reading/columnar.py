@@ -30,7 +30,6 @@ from .table import (
 from .tally import Tally
 
 TIDY_MARK = b"crossings.tidy"
-_MOST_COLUMNS_OF_TICKS = 3  # a time, a symbol and a price
 _DAMAGE = (pa.ArrowException, OSError, UnicodeError)
 
 
@@ -118,9 +117,7 @@ class ParquetTable(Table):
         sizes = self._group_rows()
         groups = [group for group, size in enumerate(sizes) if size and keep(group)]
         row = 1 + sum(sizes[: groups[0]]) if groups else 1
-        # Decoding fills the cores, so the work done for each batch shows; narrow files get fewer.
-        is_narrow = cells >= BATCH_CELLS and len(wanted) <= _MOST_COLUMNS_OF_TICKS
-        rows = cells if is_narrow else batch_rows(cells, len(wanted))
+        rows = batch_rows(cells, len(wanted))
         row_bytes = self._file.size() / self.metadata.num_rows
         bundles = _bundles(groups, sizes, 2 * rows)
         if cells < BATCH_CELLS:  # one of many files that are open together
