@@ -33,6 +33,7 @@ NO_FEED = Feed(**dict.fromkeys(Feed._fields, _NO_PRICES))._replace(  # type: ign
     ends_row=np.empty(0, np.bool_),
     actions=np.empty(0, ACTION),
     dates=np.empty(0, DATE),
+    has_zone=False,
     widest_spread=0.0,
 )
 WHOLE_BARS = "bars"  # stands in for the fill where stops need every asset's high and low
@@ -121,7 +122,7 @@ class Prepared:
         close, opens, lows, highs, bids, asks = map(self.flat, prices)
         self.feed = Feed(
             *(times, unit, *strides, codes, ends_row, close, opens, lows, highs, bids, asks),
-            *(self._actions(), dates, widest_spread),
+            *(self._actions(), dates, zone not in (None, UTC), widest_spread),
         )
 
     def cut_at(self, time: int) -> tuple["Prepared | None", "Prepared | None"]:

@@ -26,16 +26,29 @@ def first_from(times: np.ndarray, unit: int, first: int, time: int, guess: int) 
 
 
 @inlined
+def date_of(feed: Feed, date: int, time: int) -> tuple[int, int, int]:
+    """Return the day, start and end of one of the feed's dates, given a time within it."""
+    if not feed.has_zone:  # arithmetic is quicker than memory
+        day = time // DAY
+        return day, day * DAY, (day + 1) * DAY
+    listed = feed.dates[np.uintp(date)]
+    return listed.day, listed.start, listed.end
+
+
+@inlined
 def set_clock(books: Record, rules: Record, cursor: Record, feed: Feed, tick: int) -> None:
     """Move to the date and the recording interval that hold a tick."""
     time = feed.times[tick] * feed.time_unit
     if time >= books.day_end:
-        date = tick if len(feed.dates) == len(feed.times) else cursor.date
-        while feed.dates[date].last_tick < tick:
-            date += 1
+        date = cursor.date
+        if len(feed.dates) == len(feed.times):
+            date = tick
+        else:
+            while feed.dates[np.uintp(date)].last_tick < tick:
+                date += 1
         books.dates += date + 1 - cursor.date
-        entered, cursor.date = feed.dates[np.uintp(date)], date + 1
-        books.day, books.day_start, books.day_end = entered.day, entered.start, entered.end
+        books.day, books.day_start, books.day_end = date_of(feed, date, time)
+        cursor.date = date + 1
     books.record_end = end_of_interval(time, rules.record_span, books.day_end)
 
 

@@ -217,6 +217,7 @@ class Feed(NamedTuple):
     ask: np.ndarray
     actions: np.ndarray
     dates: np.ndarray
+    has_zone: bool  # or else its days are those of UTC
     widest_spread: float  # of a quote's side from its mark, as a share of the mark
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import by_reference, entry_point, inlined, part, record_type, streaming, summing
-from .clock import first_from
+from .clock import date_of, first_from
 from .pricing import worth
 from .spans import value_in_span
 from .state import NEVER, RUNNING, SCRATCH_ROWS, Draft, Feed, Record
@@ -129,10 +129,9 @@ def _move_to(
     if time >= tally.day_end:
         if tally.day != _UNSET and tally.start_time != _UNSET:
             _close_date(tally, books, rules, needs)
-        while feed.dates[np.uintp(tally.date)].end <= time:
+        while feed.has_zone and feed.dates[np.uintp(tally.date)].end <= time:
             tally.date += 1
-        date = feed.dates[np.uintp(tally.date)]
-        tally.day, tally.day_end = date.day, date.end
+        tally.day, _, tally.day_end = date_of(feed, tally.date, time)
     tally.time = time
 
 
@@ -194,8 +193,8 @@ def _take_daily_rows(
     if count > 1:
         tally.waiting += count - 1
         tally.tallied_to = feed.times[np.uintp(last - 1)] * feed.time_unit
-        tally.last_day = feed.dates[np.uintp(last - 1)].day
-    tally.day, tally.day_end = feed.dates[np.uintp(last)].day, feed.dates[np.uintp(last)].end
+        tally.last_day = date_of(feed, last - 1, tally.tallied_to)[0]
+    tally.day, _, tally.day_end = date_of(feed, last, feed.times[np.uintp(last)] * feed.time_unit)
     return last + 1
 
 
@@ -215,8 +214,10 @@ def _take_span(
     place = span.first_tick
     if not is_dense:
         place = first_from(recorded, 1, tally.place, span.first_tick, tally.place)
-    while place < len(recorded) and recorded[np.uintp(place)] < span.end_tick:
-        tick = recorded[np.uintp(place)]
+    while place < len(recorded):
+        tick = place if is_dense else recorded[np.uintp(place)]
+        if tick >= span.end_tick:
+            break
         _move_to(tally, books, rules, feed, needs, feed.times[np.uintp(tick)] * feed.time_unit)
         is_usual = books.status == RUNNING and tally.first_day != _UNSET and tally.scale > 0
         if not (is_dense and is_usual and (tally.held_row != NEVER or span.value == span.cash)):
