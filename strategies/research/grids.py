@@ -66,7 +66,7 @@ def grid(make: Callable[..., Any], /, **values: Any) -> Grid:
         try:
             item = make(**values | point)
         except InputError as error:
-            raise InputError(f"With {_written(point)}: {error}") from None
+            raise InputError(f"With {_written(point)}: {error}{_array_advice(values)}") from None
         if item is not None:
             items.append(item)
             points.append(point)
@@ -100,6 +100,18 @@ def _is_list(given: Any) -> bool:
         return given.ndim > 0
     is_whole = isinstance(given, str | Mapping | pd.Series | pd.DataFrame)
     return isinstance(given, Iterable) and not is_whole
+
+
+def _array_advice(values: dict[str, Any]) -> str:
+    """Tell how to hold an array of signals fixed, which reads as a list of values to try."""
+    whole = [
+        f"{name}=[{name}]"
+        for name, given in values.items()
+        if isinstance(given, np.ndarray) and given.ndim > 0 and given.dtype == bool
+    ]
+    if not whole:
+        return ""
+    return f" grid tries each element of an array; to pass one whole, write {', '.join(whole)}."
 
 
 def _written(point: dict[str, Any]) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...engine.definition import digest
 from ...engine.describe import describe
 from ...engine.rules.triggers import CheckedOn, Every, On, Trigger, ValueBoundary, WeightBand
 from ..signals import Signals
@@ -21,6 +22,7 @@ _RENAMED = {
     ("WeightBand", "to"): "trade_to",
 }
 _LIMITS: dict[type[Trigger], str] = {WeightBand: "band", ValueBoundary: "boundary"}
+_MOST_VALUES_WRITTEN = 100  # a longer array is named by a digest, since numpy would abridge it
 
 
 def parameters_of(item: Any) -> Parameters:
@@ -100,6 +102,8 @@ def as_cell(value: Any) -> Any:
         return value
     if isinstance(value, pd.Series | pd.DataFrame | pd.DatetimeIndex):
         return f"{len(value)} rows #{describe(value)['digest'][:6]}"
+    if isinstance(value, np.ndarray) and value.size > _MOST_VALUES_WRITTEN:
+        return f"{len(value)} rows #{digest(repr(value.tolist()))[:6]}"
     if isinstance(value, Mapping):
         return ",".join(f"{key}={as_cell(item)}" for key, item in value.items())
     if isinstance(value, list | tuple):

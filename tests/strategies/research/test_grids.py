@@ -25,3 +25,17 @@ def test_a_bad_value_is_named():
         grid(cx.Costs, fee=[0, -1])
     with pytest.raises(cx.InputError, match="fee has no values"):
         grid(cx.Costs, fee=[])
+
+
+def test_an_array_of_signals_is_passed_whole_by_following_the_error():
+    entries = np.arange(3000) % 7 == 0
+    with pytest.raises(cx.InputError, match=r"write entries=\[entries\]"):
+        grid(cx.Signals, entries=entries, stop_loss=[0.1, 0.2])
+    assert len(grid(cx.Signals, entries=[entries], stop_loss=[0.1, 0.2])) == 2
+
+
+def test_long_arrays_that_differ_only_in_the_middle_have_different_names():
+    first, second = np.arange(3000) == 1000, np.arange(3000) == 2000
+    names = grid(cx.Signals, entries=[first, second]).names
+    assert names[0] != names[1]
+    assert names[0].startswith("entries=3000 rows #")
