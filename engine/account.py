@@ -38,21 +38,12 @@ NEW_ASSET[["watch_scale", "band", "restated", "stopped_row", "column"]] = (1.0, 
 NEW_ASSET[list(Terms._fields)] = NO_TERMS
 _MARKS = ["price", "bid_gap", "ask_gap", "priced_time", "priced_day"]
 _PLANS = ("started", "due", "labels_taken", "wake_time", "watching", "watch_lower", "watch_upper")
+_ANCHOR = ("anchor_side", "anchor_time", "anchor_wall", "anchor", "peak", "reached")
 # What a strategy has arranged for an asset, and among that what is counted in rows.
 _ASSET_PLANS = (
     *("watch_weight", "watch_scale", *Terms._fields, "restated", "stance", "entry_weight"),
-    *(
-        "anchor_side",
-        "anchor_time",
-        "anchor_wall",
-        "anchor",
-        "peak",
-        "reached",
-        "limit_since_time",
-        "limit_since_wall",
-        "limit_price",
-        "limit_weight",
-    ),
+    *_ANCHOR,
+    *("limit_since_time", "limit_since_wall", "limit_price", "limit_weight"),
 )
 _ROW_PLANS = ("anchor_row", "limit_since_row")
 
@@ -140,6 +131,10 @@ class Account:
         rows_ahead, asked = books["row"] - theirs["row"], np.zeros(len(self.symbols))
         for name in _ASSET_PLANS:
             self.assets[name][own] = model.assets[name]
+        # The stops of a position that is about to be closed or reversed end with it.
+        is_staying = model.assets["anchor_side"] * model.assets["asked"] > 0
+        for name in _ANCHOR:
+            self.assets[name][own] *= is_staying
         for name in _ROW_PLANS:
             self.assets[name][own] = model.assets[name] + rows_ahead
         for name in _PLANS:

@@ -8,6 +8,7 @@ from .orders import can_fill, rest, review_orders
 from .pricing import held
 from .sizing import aim_at, aim_order, plan_positions, plan_within_means
 from .state import CATCH_UP, DUST, FOR_PRICE, FOR_SALE, NO_EVENT, NOTHING, RESTS, Draft, Record
+from .trips import drop_anchor
 
 
 @inlined
@@ -104,8 +105,11 @@ def fill_orders(
     if turnover > 0:
         books.turnover += turnover / books.value
     for index in range(len(assets)):
-        if assets[index].filling:
-            _keep_what_is_left(books, assets[index], after, shares_costs)
+        asset = assets[index]
+        if asset.filling:
+            if asset.units * asset.position > 0:  # a new strategy's entry may find it already held
+                drop_anchor(books, asset, asset.units)
+            _keep_what_is_left(books, asset, after, shares_costs)
     _book_positions(books, rules, assets, cursor, log, NOTHING)
     review_orders(books, assets, has_sold)
 
