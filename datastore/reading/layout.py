@@ -254,6 +254,11 @@ class Survey:
         scaled = ", with open, high and low scaled to match" if bar and close else ""
         raw = "; adjusted=False gives the raw one" if close else ""
         self.notes.append(f"{ADJUSTED}, {adjusted.title}{scaled}{raw}.")
+        if bar and not close:
+            self.notes.append(
+                "Left out the open, high and low, since there is no raw close to scale them by. If "
+                f"they are adjusted too, rename {adjusted.title} to 'Close'."
+            )
         if has_actions:
             self.notes.append(
                 "Dividends and splits are in the adjusted close, and not added again."
