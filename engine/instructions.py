@@ -56,7 +56,8 @@ def instructions_for(
     policy: Policy, symbols: tuple[str, ...], settings: Settings, zone: tzinfo | None
 ) -> Instructions:
     """Read a policy for an account that has exactly the given symbols."""
-    trigger, weights, table = policy.trigger(), policy.fixed_weights(symbols), policy.table(symbols)
+    trigger, weights = policy.trigger(), policy.fixed_weights(symbols)
+    table = policy.table(symbols, zone)
     chooser, looks_ahead = PYTHON, trigger.needs_next_time()
     of_table: tuple[Any, ...] = (False, 0, np.inf, False)
     if table is not None:

@@ -80,7 +80,7 @@ def _used_by(signals: Signals) -> dict[str, Any]:
     """Return the signals and options as the loop takes them: numbers count only at entries."""
     widths = [np.shape(getattr(signals, name))[1:] or (1,) for name in _BITS]
     symbols = signals.traded_symbols() or tuple(_unnamed(max(widths)[0]))
-    table = signals.table(symbols)
+    table = signals.table(symbols, None)
     index = None if table.labels is None else table.labels.stamps
     bits = table.signals.reshape(table.rows, -1)
     used = {name: bits & bit != 0 for name, bit in _BITS.items() if (bits & bit).any()}

@@ -1,6 +1,7 @@
 """Lines up the Series, frames and arrays that make a table of signals."""
 
 from collections.abc import Sequence
+from datetime import tzinfo
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ class Cells(NamedTuple):
     values: np.ndarray
     times: Labels | None
     columns: tuple[str, ...] | None
+
+
+Named = Sequence[tuple[str, Cells, int]]  # each argument's name, its truth values and its bit
 
 
 def varies_by_row(given: Any) -> bool:
@@ -58,6 +62,20 @@ def cells_of(argument: str, given: Any) -> Cells:
     return Cells(values, times, columns)
 
 
+def as_dates_in(zone: tzinfo, given: Any) -> Any:
+    """Return a Series or frame in `zone` if only there are its labels dates; or else None."""
+    is_dated = isinstance(given, _PANDAS) and _are_dates_only_in(zone, given.index)
+    return given.tz_convert(zone) if is_dated else None
+
+
+def _are_dates_only_in(zone: tzinfo, index: pd.Index) -> bool:
+    if not isinstance(index, pd.DatetimeIndex) or index.tz in (None, zone):
+        return False
+    # The first few labels spare most times of day the look at all of them.
+    are_dates = index[:2].tz_convert(zone).is_normalized and index.tz_convert(zone).is_normalized
+    return are_dates and not index.is_normalized
+
+
 def flags_of(argument: str, given: Any) -> Cells:
     """Take truth values, or 0 and 1. A missing value, as `shift` leaves, is no signal."""
     cells = cells_of(argument, given)
@@ -82,10 +100,11 @@ def place_in(cells: Cells, place: np.ndarray) -> str:
     return row + (f" for {cells.columns[place[1]]!r}" if cells.columns else "")
 
 
-def packed(named: Sequence[tuple[str, Cells, int]]) -> Cells:
+def packed(named: Named) -> Cells:
     """Put named tables of truth values into one, each as its bit. A lone column applies to all."""
     table = first = named[0][1]
     if not all([_is_alike(first, cells) for _, cells, _ in named[1:]]):  # noqa: C419 (quicker)
+        named = _with_dates_in_one_zone(named)
         table = _common_shape(named)
         named = [
             (name, Cells(lined_up(name, cells, table, False), None, None), bit)
@@ -108,7 +127,20 @@ def _is_alike(cells: Cells, other: Cells) -> bool:
     )
 
 
-def _common_shape(named: Sequence[tuple[str, Cells, int]]) -> Cells:
+def _with_dates_in_one_zone(named: Named) -> Named:
+    """Take labels as dates if they are midnights in the zone of the first that are dates."""
+    dated = (cells.times for _, cells, _ in named if cells.times and len(cells.times.dates))
+    if (first := next(dated, None)) is None or (zone := first.starts.tz) is None:
+        return named
+    moved = []
+    for name, cells, bit in named:
+        if cells.times and _are_dates_only_in(zone, cells.times.starts):
+            cells = cells._replace(times=Labels(cells.times.starts.tz_convert(zone)))
+        moved.append((name, cells, bit))
+    return moved
+
+
+def _common_shape(named: Named) -> Cells:
     """Return a table without signals that has all the times and symbols of the given ones."""
     values, times, columns = named[0][1]
     for name, cells, _ in named[1:]:
@@ -137,7 +169,7 @@ def lined_up(argument: str, cells: Cells, table: Cells, missing: Any) -> np.ndar
             )
         _require_comparable(argument, cells.times, table.times)
         if values.dtype.kind == "b":
-            places = cells.times.keys(table.times).get_indexer(table.times.keys(cells.times))
+            places = cells.times.keys.get_indexer(table.times.keys)
         else:
             places = cells.times.latest_known(table.times)
         values = _taken(values, places, missing, axis=0)
@@ -171,7 +203,7 @@ def _require_comparable(argument: str, own: Labels, others: Labels) -> None:
             f"Only one of {argument} and the signals beside it has a time zone. Give both one with "
             "tz_localize, or neither."
         )
-    if not (own.keys(others).is_unique and others.keys(own).is_unique):
+    if not (own.keys.is_unique and others.keys.is_unique):
         raise InputError(
             f"{argument} and the signals beside it have different indexes, and one repeats a time. "
             "Give them the same index."

@@ -1,6 +1,7 @@
-"""What a result says about the signals that it was given."""
+"""What a result says about the signals or dated weights that it was given."""
 
 from collections.abc import Iterator
+from datetime import tzinfo
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..engine.inputs.chunk import ADJUSTED
 from ..engine.kernel.state import ENTRY, EXIT, SHORT_ENTRY, SHORT_EXIT
 from ..engine.results.notes import is_long_wait
 from ..engine.results.summary import when
+from ..engine.rules.labels import Labels
 from ..engine.rules.policy import Circumstances
 from ..engine.rules.table import Table
 
@@ -24,16 +26,8 @@ def notes_on_signals(table: Table, run: Circumstances) -> Iterator[str]:
         )
     if table.labels is None:
         return
-    labels, zone = table.labels, run.end.tz
-    own_zone, clock = labels.starts.tz, labels.on_clock(zone)
-    if own_zone and zone and clock.ends[0] > clock.starts[0]:
-        local = labels.starts.tz_convert(zone)
-        if not local.is_normalized and labels.starts.is_normalized:
-            yield (
-                f"The signals' dates end at midnight in {zone_name(own_zone)}, and the prices are "
-                f"in {zone_name(zone)}, so they may trade on another date. If they are the prices' "
-                "own dates, drop their zone with tz_localize(None)."
-            )
+    labels, clock = table.labels, table.labels.on_clock(run.end.tz)
+    yield from notes_on_zone("signals", labels, run.end.tz)
     # A table of nothing but signals is a list of dates, which may end when it likes.
     last = int(clock.ends[-1]) * clock.unit
     if (
@@ -46,6 +40,17 @@ def notes_on_signals(table: Table, run: Circumstances) -> Iterator[str]:
                 f"The signals end on {when(labels.stamps.max())}, long before the prices. From "
                 "then on, only stops could close a position."
             )
+
+
+def notes_on_zone(what: str, labels: Labels, zone: tzinfo | None) -> Iterator[str]:
+    """Warn of dates that end at another moment than those of the prices."""
+    own_zone = labels.starts.tz
+    if own_zone and zone and own_zone != zone and not labels.dates.tz_convert(zone).is_normalized:
+        yield (
+            f"The {what}' dates end at midnight in {zone_name(own_zone)}, and the prices are in "
+            f"{zone_name(zone)}, so they may trade on another date. If they are the prices' own "
+            f"dates, give them that zone with tz_localize(None).tz_localize({zone_name(zone)!r})."
+        )
 
 
 def _clashes(table: Table, run: Circumstances) -> Iterator[str]:

@@ -3,8 +3,9 @@
 import math
 import zlib
 from collections.abc import Iterator, Mapping
-from dataclasses import KW_ONLY, dataclass, field
-from datetime import timedelta
+from copy import copy
+from dataclasses import KW_ONLY, dataclass, field, replace
+from datetime import timedelta, tzinfo
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -21,7 +22,16 @@ from ..engine.rules.policy import Circumstances, Policy, checked_weights
 from ..engine.rules.stops import NO_TERMS, Distance, checked_distance, distance_limits, terms_of
 from ..engine.rules.table import NO_NUMBERS, Table
 from ..engine.rules.triggers import AnyOf, Trigger
-from .signal_cells import Cells, cells_of, flags_of, lined_up, packed, place_in, varies_by_row
+from .signal_cells import (
+    Cells,
+    as_dates_in,
+    cells_of,
+    flags_of,
+    lined_up,
+    packed,
+    place_in,
+    varies_by_row,
+)
 from .signal_notes import notes_on_signals
 
 _BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
@@ -84,6 +94,7 @@ class Signals(Policy):
     if TYPE_CHECKING:  # no fields, so that `replace` works them out anew
         _table: Table = field(init=False)
         _symbols: tuple[str, ...] | None = field(init=False)
+        _zoned: dict[str, Any] = field(init=False)  # the arguments by row, if they have a zone
 
     def __post_init__(self) -> None:
         if self.entries is None and self.short_entries is None:
@@ -107,7 +118,9 @@ class Signals(Policy):
         shape, terms = cells.values.shape, terms_of(self, varies_by_row)
         flat = cells.values.ravel(), numbers.ravel()
         table = Table(cells.times, *shape, *flat, varying, weights, terms, max_gross, largest)  # type: ignore[call-arg]
-        options.update(_table=table, _symbols=cells.columns)
+        has_zone = cells.times is not None and cells.times.starts.tz is not None
+        zoned = {n: _kept(options[n]) for n in (*_BITS, *ENTRY_NUMBERS)} if has_zone else {}
+        options.update(_table=table, _symbols=cells.columns, _zoned=zoned)
 
     def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:
         """Return the bits of the numbers that vary, and those numbers by row and column."""
@@ -133,7 +146,7 @@ class Signals(Policy):
         """Return the signals' columns, or the symbols that have weights."""
         return self._symbols
 
-    def table(self, symbols: tuple[str, ...]) -> Table:
+    def table(self, symbols: tuple[str, ...], zone: tzinfo | None) -> Table:
         """Return the signals, which must have a column for each symbol."""
         if self._table.columns != len(symbols):
             raise InputError(
@@ -141,7 +154,18 @@ class Signals(Policy):
                 f"{len(symbols)}. Give a frame by symbol, or name what to trade, as in "
                 f"weight={{{symbols[0]!r}: 1.0}}."
             )
-        return self._table
+        return self._table_in(zone)
+
+    def _table_in(self, zone: tzinfo | None) -> Table:
+        """Line the arguments up anew if the run's zone shows that some hold dates, not times."""
+        if zone is None:
+            return self._table
+        moved: dict[str, Any] = {}
+        for name, given in self._zoned.items():
+            is_distance = isinstance(given, Distance)
+            if (dated := as_dates_in(zone, given.amount if is_distance else given)) is not None:
+                moved[name] = Distance(dated) if is_distance else dated
+        return replace(self, **self._zoned | moved)._table if moved else self._table
 
     def has_stops(self) -> bool:
         """Tell whether any stop or limit was given."""
@@ -149,7 +173,7 @@ class Signals(Policy):
 
     def notes(self, run: Circumstances) -> tuple[str, ...]:
         """Mention what in the signals may not be as it was meant."""
-        return tuple(notes_on_signals(self._table, run))
+        return tuple(notes_on_signals(self._table_in(run.end.tz), run))
 
     def unchecked_on_resuming(self, end: pd.Timestamp) -> tuple[str, ...]:
         """Let signals that cover only the new rows pass."""
@@ -159,7 +183,7 @@ class Signals(Policy):
 
     def described(self, until: pd.Timestamp | None) -> dict[str, Any]:
         """Describe the options, and the signals up to `until`, without the rows that have none."""
-        table = self._table
+        table = self._table_in(None if until is None else until.tz)
         signals = table.signals.reshape(table.rows, -1)
         places = np.arange(table.rows) if table.labels is None else table.labels.stamps.asi8
         kept = signals.any(axis=1)
@@ -198,6 +222,13 @@ class Signals(Policy):
             elif is_distance:
                 option = float(option.amount)
             yield f"{name}_distance" if is_distance else name, option
+
+
+def _kept(given: Any) -> Any:
+    """Return a copy that later edits do not reach. pandas copies the values only on an edit."""
+    if isinstance(given, Distance):
+        return Distance(_kept(given.amount))
+    return given.copy(deep=False) if isinstance(given, pd.Series | pd.DataFrame) else copy(given)
 
 
 def _is_entry(signals: np.ndarray) -> np.ndarray:

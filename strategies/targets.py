@@ -12,6 +12,7 @@ from ..engine.errors import InputError
 from ..engine.inputs.calendar import on_clock
 from ..engine.rules.labels import Labels
 from ..engine.rules.policy import (
+    Circumstances,
     Policy,
     WarmUp,
     checked_weights,
@@ -19,6 +20,7 @@ from ..engine.rules.policy import (
 )
 from ..engine.rules.table import Table
 from ..engine.rules.triggers import Trigger, as_trigger
+from .signal_notes import notes_on_zone
 
 _TABLE = "The table of weights"
 
@@ -59,12 +61,16 @@ class TargetWeights(Policy):
         """Return the table's columns."""
         return tuple(self.weights.columns.tolist()) if self.weights.ndim == 2 else None
 
-    def table(self, symbols: tuple[str, ...]) -> Table:
+    def table(self, symbols: tuple[str, ...], zone: tzinfo | None) -> Table:
         """Return the weights."""
         if self.weights.ndim == 1:
             weight_vector(self.weights.iloc[0], symbols)  # refuses several symbols
         numbers = self.weights.to_numpy().ravel()
         return Table(self._labels, len(self.weights), len(symbols), numbers=numbers)
+
+    def notes(self, run: Circumstances) -> tuple[str, ...]:
+        """Mention dates of another time zone than the prices'."""
+        return tuple(notes_on_zone("weights", self._labels, run.end.tz))
 
     def warm_up(self, zone: tzinfo | None) -> WarmUp:
         """Wait for the table's first date."""

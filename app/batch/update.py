@@ -99,7 +99,7 @@ class Update:
         plan, before = self.plan, self.plan.before
         if plan.seen is None or before is None or "unfinished" not in before.checkpoint:
             return False
-        has_table = in_account(plan.policy, before.symbols).table(before.symbols) is not None
+        has_table = in_account(plan.policy, before.symbols).table(before.symbols, None) is not None
         if not has_table and before.settings.get("calendar") == plan.settings.calendar:
             return False
         trial = self._resumed()

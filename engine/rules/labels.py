@@ -95,16 +95,20 @@ class Labels:
 
     def joined(self, other: "Labels") -> "Labels":
         """Return the labels of both, each once. A date stays a date beside times of day."""
-        keys = self.keys(other).union(other.keys(self))
-        starts = time_index(np.array(keys.get_level_values(0)), self.starts.tz).rename(None)
+        keys = self.keys.union(other.keys)
+        zone = (self if self._lengths.any() else other).starts.tz  # in which the dates end
+        starts = time_index(np.array(keys.get_level_values(0)), zone).rename(None)
         return Labels(starts, np.array(keys.get_level_values(1)))
 
-    def keys(self, other: "Labels") -> pd.MultiIndex:
-        """Return each label's start and length. Midnights in the other's zone are dates too."""
-        lengths = self._lengths
-        if self.starts.tz is not None and not lengths.any():
-            lengths = lengths + DAY * self.starts.tz_convert(other.starts.tz).is_normalized
-        return pd.MultiIndex.from_arrays([self.starts.as_unit("ns").asi8, lengths])
+    @property
+    def keys(self) -> pd.MultiIndex:
+        """Each label's start and length."""
+        return pd.MultiIndex.from_arrays([self.starts.as_unit("ns").asi8, self._lengths])
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        """The starts of the labels that are dates or periods in their own zone."""
+        return self.starts[self._lengths != _NO_LENGTH]
 
     def latest_known(self, other: "Labels") -> np.ndarray:
         """Return for each of the other's labels the last of these to have ended by then, or -1.

@@ -193,7 +193,7 @@ class Policy:
         """Return weights that never change, which keeps the run compiled, or None to be asked."""
         return None
 
-    def table(self, symbols: tuple[str, ...]) -> Table | None:
+    def table(self, symbols: tuple[str, ...], zone: tzinfo | None) -> Table | None:
         """Return weights or signals that were written down beforehand, for the loop to follow."""
         return None
 
@@ -242,9 +242,9 @@ class Among(Policy):
         weights = self.policy.fixed_weights(self.own)
         return None if weights is None else self._by_symbol(weights)
 
-    def table(self, symbols: tuple[str, ...]) -> Table | None:
+    def table(self, symbols: tuple[str, ...], zone: tzinfo | None) -> Table | None:
         """Return the strategy's table, with the places of its symbols."""
-        table = self.policy.table(self.own)
+        table = self.policy.table(self.own, zone)
         return table and table._replace(positions=self._positions)
 
     def has_stops(self) -> bool:

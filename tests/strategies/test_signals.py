@@ -284,7 +284,7 @@ def test_notes_tell_of_inputs_that_do_not_fit_together():
     assert "so is what a Distance means" in cx.backtest(yahoo, strategy).summary()
     assert "The signals end on 2024-01-10" in cx.backtest(close, cx.Signals(entries[:10])).summary()
     elsewhere = cx.Signals(entries.tz_localize("America/New_York"))
-    assert "drop their zone" in cx.backtest(close.tz_localize("UTC"), elsewhere).summary()
+    assert "give them that zone" in cx.backtest(close.tz_localize("UTC"), elsewhere).summary()
     assert cx.backtest(close, cx.Signals(entries[:1])).notes == ()
 
 
@@ -293,6 +293,11 @@ def test_later_edits_do_not_reach_the_strategy():
     strategy = cx.Signals(entries)
     entries[0] = True
     assert cx.backtest(daily(1, 2, 3), strategy).trades["row"].tolist() == [1]
+    prices = daily(1, 2, 3).tz_localize("Asia/Tokyo")
+    entries = (prices == 2).tz_convert("UTC")
+    strategy = cx.Signals(entries)
+    entries.iloc[0] = True
+    assert cx.backtest(prices, strategy).trades["row"].tolist() == [1]
 
 
 @pytest.mark.parametrize(
@@ -396,3 +401,77 @@ def test_a_switch_that_reverses_a_position_keeps_the_scored_stops():
     walked = cx.walk_forward(prices, [short, long], score=score, **options)
     assert walked.selections["choice"].tolist() == [0, 1]
     assert trades(walked.result)[-1][1:] == ("stop-loss", 94)  # from 100, not 110
+
+
+@pytest.mark.parametrize(
+    ("short_at", "later", "stop", "last_trade"),
+    [
+        (110, (104, 99, 99), {"stop_loss": 0.05}, (1, "start", 110)),
+        (96, (100, 102, 104), {"stop_loss": 0.05}, (3, "stop-loss", 102)),
+        (96, (95, 94, 93), {"time_stop": 3}, (4, "time-stop", 93)),
+    ],
+)
+def test_a_reversal_that_waits_at_a_switch_gets_its_own_stops(short_at, later, stop, last_trade):
+    prices = daily(*[100] * 30, *[short_at] * 3, *later)
+    strategy = cx.Signals(on(36, 28), short_entries=on(36, 31), **stop)
+    walked = cx.walk_forward(prices, [strategy], lookback=10, every="month", fill="next")
+    assert trades(walked.result)[-1] == last_trade  # its rows count from 1 February
+
+
+@pytest.mark.parametrize("weight_before", [0.9, 1.0])
+def test_an_entry_that_waits_at_a_switch_is_measured_from_its_open(weight_before):
+    close = daily(*[100] * 61, 96, 94, 92)
+    opens = close.shift(fill_value=100.0)
+    bars = cx.Prices.from_frames(close, open=opens, high=opens, low=close)
+    holder = cx.Signals(on(64, 0), weight=weight_before)
+    entrant = cx.Signals(on(64, 60), stop_loss=0.05)
+    score = lambda returns: [returns.index[-1].month == 1, 0.5]  # noqa: E731
+    options = {"lookback": 10, "every": "month", "fill": "next", "score": score}
+    walked = cx.walk_forward(bars, [holder, entrant], **options)
+    assert trades(walked.result)[-1] == (31, "stop-loss", 95)
+
+
+@pytest.mark.parametrize("of_dates", ["UTC", "Asia/Tokyo", "America/New_York"])
+@pytest.mark.parametrize("of_hours", ["UTC", "America/New_York"])
+def test_the_zone_in_which_signals_are_written_changes_nothing(of_dates, of_hours):
+    days = pd.bdate_range("2024-01-02", periods=3, tz="America/New_York")
+    times = days.repeat(2) + pd.to_timedelta([10, 16] * 3, "h")
+    prices = pd.Series(np.arange(100.0, 106), times)
+
+    def by_date(*values):
+        return pd.Series(values, days.tz_convert(of_dates))
+
+    hourly = prices.tz_convert(of_hours)
+    second_day = by_date(False, True, False)
+    for signals, rows, money in [
+        (cx.Signals(second_day, hourly == 105), [3, 5], 100_000),
+        (cx.Signals(second_day, pd.Series([False, False, True], days)), [3, 5], 100_000),
+        (cx.Signals(pd.Series([True], days[:1]), second_day), [1, 3], 100_000),
+        (cx.Signals(hourly == 100, second_day), [0, 3], 100_000),
+        (cx.Signals(hourly == 102, weight=by_date(0.1, 0.2, 0.3)), [2], 10_000),
+        (cx.Signals(second_day, weight=hourly / 1000), [3], 10_300),
+        (cx.Signals(hourly == 102, weight=-1, stop_loss=cx.Distance(by_date(2, 1, 1))), [2, 4], 1e5),
+    ]:
+        result = cx.backtest(prices, signals)
+        assert result.trades["row"].tolist() == rows
+        assert result.trades["value"].abs().iloc[0] == pytest.approx(money)
+        assert cx.sweep(prices, [signals])["final_value"][0] == pytest.approx(result.final_value)
+
+
+def test_dates_of_another_zone_are_noted_beside_times_of_day_too():
+    prices = pd.Series(100.0, pd.date_range("2024-01-02 10:00", periods=50, freq="h", tz="UTC"))
+    dates = pd.Series([True], pd.DatetimeIndex(["2024-01-03"], tz="Asia/Tokyo"))
+    never = prices < 0
+    for strategy in (cx.Signals(dates, never), cx.Signals(never, dates), cx.TargetWeights(dates)):
+        assert any("midnight in Asia/Tokyo" in note for note in cx.backtest(prices, strategy).notes)
+    as_advised = cx.Signals(dates.tz_localize(None).tz_localize("UTC"), never)
+    assert cx.backtest(prices, as_advised).trades["time"][0] == pd.Timestamp("2024-01-03 23:00Z")
+
+
+def test_bars_that_cannot_be_adjusted_are_noted():
+    close = daily(100, 100, 100)
+    frame = pd.DataFrame({"Open": close, "High": close, "Low": close * 0.8, "Adj Close": close})
+    strategy = cx.Signals(on(3, 0), stop_loss=0.1)
+    assert "rename 'Adj Close' to 'Close'" in cx.backtest(frame, strategy).summary()
+    as_advised = cx.backtest(frame.rename(columns={"Adj Close": "Close"}), strategy)
+    assert trades(as_advised)[-1] == (1, "stop-loss", 90)
