@@ -442,7 +442,7 @@ def test_the_zone_in_which_signals_are_written_changes_nothing(of_dates, of_hour
         return pd.Series(values, days.tz_convert(of_dates))
 
     hourly = prices.tz_convert(of_hours)
-    second_day = by_date(False, True, False)
+    second_day, distance = by_date(False, True, False), cx.Distance(by_date(2, 1, 1))
     for signals, rows, money in [
         (cx.Signals(second_day, hourly == 105), [3, 5], 100_000),
         (cx.Signals(second_day, pd.Series([False, False, True], days)), [3, 5], 100_000),
@@ -450,7 +450,7 @@ def test_the_zone_in_which_signals_are_written_changes_nothing(of_dates, of_hour
         (cx.Signals(hourly == 100, second_day), [0, 3], 100_000),
         (cx.Signals(hourly == 102, weight=by_date(0.1, 0.2, 0.3)), [2], 10_000),
         (cx.Signals(second_day, weight=hourly / 1000), [3], 10_300),
-        (cx.Signals(hourly == 102, weight=-1, stop_loss=cx.Distance(by_date(2, 1, 1))), [2, 4], 1e5),
+        (cx.Signals(hourly == 102, weight=-1, stop_loss=distance), [2, 4], 100_000),
     ]:
         result = cx.backtest(prices, signals)
         assert result.trades["row"].tolist() == rows
