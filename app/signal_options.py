@@ -11,9 +11,10 @@ from .engine.errors import InputError
 from .engine.rules.stops import DISTANCES, Distance
 from .options import by_symbol, lists_symbols, number_or_file, option
 from .signal_files import SignalFiles
+from .strategies.signal_cells import BITS
 from .strategies.signals import Signals
 
-FLAGS = ("entries", "exits", "short_entries", "short_exits")
+FLAGS = tuple(BITS)
 _LENGTHS = ("time_stop", "limit_expires")
 _IN_PRICE = "The same as a distance in the asset's price."
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError
-from ..engine.kernel.state import ENTRY, ENTRY_NUMBERS, EXIT, NEVER, SHORT_ENTRY, SHORT_EXIT
+from ..engine.kernel.state import ENTRY_NUMBERS, NEVER
 from ..engine.rules.labels import Labels
 from ..engine.rules.stops import Distance
+from .signal_cells import BITS, is_by_symbol, is_entry
 from .signals import Signals
 from .targets import TargetWeights
 
 ROUNDING_TOLERANCE = 1e-9
-_BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
 _SINGLE_PRECISION = 1e-5
 _ROWS_FOR_SCALE = 1000
 
@@ -60,7 +60,7 @@ def _leaves(name: str, given: Any) -> Iterator[tuple[str, Any]]:
         given = {"weights": given.weights}
     elif isinstance(given, Distance):
         given = given.amount
-    elif isinstance(given, pd.Series) and _is_by_symbol(given.index):
+    elif is_by_symbol(given):
         given = given.to_dict()
     elif isinstance(given, tuple) or (isinstance(given, list) and given and np.ndim(given[0])):
         names = getattr(given, "_fields", [f"item {at}" for at in range(len(given))])
@@ -72,23 +72,19 @@ def _leaves(name: str, given: Any) -> Iterator[tuple[str, Any]]:
         yield name, given
 
 
-def _is_by_symbol(index: pd.Index) -> bool:
-    return index.inferred_type == "string" and not index.str.match(r"\d{4}-\d\d").all()
-
-
 def _used_by(signals: Signals) -> dict[str, Any]:
     """Return the signals and options as the loop takes them: numbers count only at entries."""
-    widths = [np.shape(getattr(signals, name))[1:] or (1,) for name in _BITS]
+    widths = [np.shape(getattr(signals, name))[1:] or (1,) for name in BITS]
     symbols = signals.traded_symbols() or tuple(_unnamed(max(widths)[0]))
     table = signals.table(symbols, None)
     index = None if table.labels is None else table.labels.stamps
     bits = table.signals.reshape(table.rows, -1)
-    used = {name: bits & bit != 0 for name, bit in _BITS.items() if (bits & bit).any()}
+    used = {name: bits & bit != 0 for name, bit in BITS.items() if (bits & bit).any()}
     used.setdefault("entries", np.zeros(bits.shape, bool))
     varying = [name for at, name in enumerate(ENTRY_NUMBERS) if table.varying >> at & 1]
-    is_entry = bits & (ENTRY | SHORT_ENTRY) != 0
+    enters = is_entry(bits)
     for layer, name in enumerate(varying):
-        used[name] = np.where(is_entry, table.numbers.reshape(*bits.shape, -1)[..., layer], np.nan)
+        used[name] = np.where(enters, table.numbers.reshape(*bits.shape, -1)[..., layer], np.nan)
     options = {name: cell for name, cell in signals.cells().items() if name != "signals"}
     fixed = {n: cell for n, cell in options.items() if n.removesuffix("_distance") not in varying}
     return fixed | {name: pd.DataFrame(cells, index, symbols) for name, cells in used.items()}

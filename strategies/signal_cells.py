@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ..engine.errors import InputError
+from ..engine.kernel.state import ENTRY, EXIT, SHORT_ENTRY, SHORT_EXIT
 from ..engine.results.summary import when
 from ..engine.rules.labels import Labels
 
+BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
 _PANDAS = (pd.Series, pd.DataFrame)
 _BYTES = [np.array(bit, np.uint8) for bit in range(16)]  # numpy takes these quicker than numbers
 
@@ -24,6 +26,18 @@ class Cells(NamedTuple):
 
 
 Named = Sequence[tuple[str, Cells, int]]  # each argument's name, its truth values and its bit
+
+
+def is_entry(signals: np.ndarray) -> np.ndarray:
+    """Tell which cells of a table of signals enter, on either side."""
+    return signals & (ENTRY | SHORT_ENTRY) != 0
+
+
+def is_by_symbol(given: Any) -> bool:
+    """Tell a Series by symbol from one by time, whose dates may be text too."""
+    if not isinstance(given, pd.Series) or given.index.inferred_type != "string":
+        return False
+    return not given.index.str.match(r"\d{4}-\d\d").all()
 
 
 def varies_by_row(given: Any) -> bool:

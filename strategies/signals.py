@@ -16,17 +16,20 @@ from ..engine.definition import digest
 from ..engine.describe import describe
 from ..engine.errors import InputError, require_number
 from ..engine.inputs.calendar import on_clock
-from ..engine.kernel.state import ENTRY, ENTRY_NUMBERS, EXIT, OF_WEIGHT, SHORT_ENTRY, SHORT_EXIT
+from ..engine.kernel.state import ENTRY_NUMBERS, OF_WEIGHT
 from ..engine.results.summary import listed
 from ..engine.rules.policy import Circumstances, Policy, checked_weights
 from ..engine.rules.stops import NO_TERMS, Distance, checked_distance, distance_limits, terms_of
 from ..engine.rules.table import NO_NUMBERS, Table
 from ..engine.rules.triggers import AnyOf, Trigger
 from .signal_cells import (
+    BITS,
     Cells,
     as_dates_in,
     cells_of,
     flags_of,
+    is_by_symbol,
+    is_entry,
     lined_up,
     packed,
     place_in,
@@ -34,7 +37,6 @@ from .signal_cells import (
 )
 from .signal_notes import notes_on_signals
 
-_BITS = {"entries": ENTRY, "exits": EXIT, "short_entries": SHORT_ENTRY, "short_exits": SHORT_EXIT}
 _OPTIONS = (*ENTRY_NUMBERS, "time_stop", "limit_expires", "max_leverage")
 _READ_NUMBERS, _READ_OPTIONS = attrgetter(*ENTRY_NUMBERS), attrgetter(*_OPTIONS)
 _NEVER_REBALANCES = AnyOf()
@@ -101,11 +103,7 @@ class Signals(Policy):
             raise InputError("Signals needs entries, or short_entries.")
         options = vars(self)
         cells = packed(
-            [
-                (n, flags_of(n, options[n]), bit)
-                for n, bit in _BITS.items()
-                if options[n] is not None
-            ]
+            [(n, flags_of(n, options[n]), bit) for n, bit in BITS.items() if options[n] is not None]
         )
         cells, weights, largest = _with_weights(cells, self.weight)
         varying, numbers = self._numbers(cells, by_row=weights is None)
@@ -113,13 +111,13 @@ class Signals(Policy):
         if self.max_leverage is not None:
             max_gross = require_number("max_leverage", self.max_leverage, above=0)
         elif weights is None:
-            largest = np.abs(numbers[..., 0][_is_entry(cells.values)]).max(initial=1.0)
+            largest = np.abs(numbers[..., 0][is_entry(cells.values)]).max(initial=1.0)
         weights = weights or (1.0,) * cells.values.shape[1]
         shape, terms = cells.values.shape, terms_of(self, varies_by_row)
         flat = cells.values.ravel(), numbers.ravel()
         table = Table(cells.times, *shape, *flat, varying, weights, terms, max_gross, largest)  # type: ignore[call-arg]
         has_zone = cells.times is not None and cells.times.starts.tz is not None
-        zoned = {n: _kept(options[n]) for n in (*_BITS, *ENTRY_NUMBERS)} if has_zone else {}
+        zoned = {n: _kept(options[n]) for n in (*BITS, *ENTRY_NUMBERS)} if has_zone else {}
         options.update(_table=table, _symbols=cells.columns, _zoned=zoned)
 
     def _numbers(self, cells: Cells, by_row: bool) -> tuple[int, np.ndarray]:
@@ -192,7 +190,7 @@ class Signals(Policy):
         content = places[kept].tobytes() + signals[kept].tobytes()
         if table.varying:
             numbers = table.numbers.reshape(table.rows, table.columns, -1)[kept]
-            content += numbers[_is_entry(signals[kept])].tobytes()
+            content += numbers[is_entry(signals[kept])].tobytes()
         counted = {"rows": int(kept.sum()), "digest": digest(content.hex())}
         options = {name: describe(option) for name, option in self._options()}
         kind = {"symbols": describe(self._symbols)} | ({} if table.labels else {"by_row": True})
@@ -231,17 +229,12 @@ def _kept(given: Any) -> Any:
     return given.copy(deep=False) if isinstance(given, pd.Series | pd.DataFrame) else copy(given)
 
 
-def _is_entry(signals: np.ndarray) -> np.ndarray:
-    return signals & (ENTRY | SHORT_ENTRY) != 0
-
-
 def _with_weights(cells: Cells, weight: Any) -> tuple[Cells, tuple[float, ...] | None, float]:
     """Return the signals, each column's weight unless it varies, and the most a signal asks for."""
     width = cells.values.shape[1]
     if type(weight) is float and math.isfinite(weight):
         return cells, (weight,) * width, abs(weight)
-    is_by_symbol = isinstance(weight, pd.Series) and weight.index.inferred_type == "string"
-    if not (is_by_symbol and not _are_dates(weight.index)) and not isinstance(weight, Mapping):
+    if not (isinstance(weight, Mapping) or is_by_symbol(weight)):
         if varies_by_row(weight):
             return cells, None, 0.0
         return cells, (require_number("weight", weight),) * width, abs(float(weight))
@@ -259,10 +252,6 @@ def _with_weights(cells: Cells, weight: Any) -> tuple[Cells, tuple[float, ...] |
     return Cells(values, cells.times, symbols), weights, sum(sizes) if width == 1 else max(sizes)
 
 
-def _are_dates(index: pd.Index) -> bool:
-    return bool(index.str.match(r"\d{4}-\d\d").all())
-
-
 def _checked_layer(name: str, given: Any, is_price: bool, table: Cells) -> np.ndarray:
     """Return a weight or a distance for each cell of the table. Each entry must have one."""
     cells = cells_of(name, given)
@@ -278,7 +267,7 @@ def _checked_layer(name: str, given: Any, is_price: bool, table: Cells) -> np.nd
     else:
         least, beyond = distance_limits(name, is_price)
         is_sound = ((values >= least) & (values < beyond)) | (values == np.inf)
-    for place in np.argwhere(~is_sound & _is_entry(table.values))[:1]:
+    for place in np.argwhere(~is_sound & is_entry(table.values))[:1]:
         value, where = float(values[tuple(place)]), place_in(table, place)
         if name == "weight" or np.isnan(value):
             for_none = "" if name == "weight" else " inf means none."
