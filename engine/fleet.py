@@ -96,7 +96,7 @@ class Fleet(Passage):
         )
         self.account.rules["holdings"] = HOLDINGS_NEVER
         self._runs = np.zeros(len(strategies), RUN)
-        self._runs["outcome"], self._runs["path"] = DONE, np.arange(len(strategies))
+        self._runs["outcome"] = DONE
         self._signals, self._numbers = (self._pooled(strategies, n) for n in ("signals", "numbers"))
         self._tallies, self._keep_closes = copied(NEW_TALLY, len(strategies)), keep_closes
         self._closes: list[tuple[np.ndarray, np.ndarray]] = []

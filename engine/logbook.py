@@ -58,9 +58,7 @@ def written_out(pages: Sequence[Page]) -> Log:
     if not all(prepared.is_intact for prepared in {page.prepared for page in pages} if prepared):
         raise InputError(_CHANGED)
     ends = np.cumsum([(0, 0), *(page.lengths() for page in pages)], axis=0).tolist()
-    events = (
-        parts for parts in zip(*(without_spans(page.draft)[3:] for page in pages), strict=True)
-    )
+    events = zip(*(without_spans(page.draft)[3:] for page in pages), strict=True)
     log = Log(
         np.empty(ends[-1][0], EQUITY),
         np.empty((ends[-1][1], pages[0].draft.holdings.shape[1])),

@@ -9,12 +9,9 @@ from .loop import run_on
 from .state import DONE, LOG_FULL, Draft, Feed, Schedule
 from .tally import Tallying, take_draft
 
-# Where a run's table and prices lie among those of all, and how its latest chunk ended.
+# Where a run's table lies among those of all, and how its latest chunk ended.
 RUN = record_type(
-    [
-        (name, "i8")
-        for name in ("signals", "signals_end", "numbers", "numbers_end", "path", "outcome")
-    ]
+    [(name, "i8") for name in ("signals", "signals_end", "numbers", "numbers_end", "outcome")]
 )
 
 
@@ -57,7 +54,7 @@ def advance_all(
         schedule.numbers = schedule_arrays.numbers[run.numbers : run.numbers_end]
         needs.closes, needs.block = every.closes[number], every.blocks[number]
         if len(paths):
-            feed.close = paths[run.path]
+            feed.close = paths[number]
         run.outcome = LOG_FULL
         while run.outcome == LOG_FULL:
             run.outcome = run_on(books, rules, every.assets[number], cursor, feed, schedule, log)
