@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import crossings as cx
 from crossings.engine.inputs.chunk import Chunk
@@ -21,6 +22,16 @@ def bars(*rows):
     """Daily bars of one asset, each given as its open, high, low and close."""
     fields = zip(("open", "high", "low", "close"), zip(*rows, strict=True), strict=True)
     return cx.Prices.from_frames(**{name: daily(*values) for name, values in fields})
+
+
+def on(length, *rows):
+    return np.isin(np.arange(length), rows)
+
+
+def trades(result):
+    """Each trade as its row, reason and price."""
+    listed = result.trades[["row", "reason", "price"]].itertuples(index=False)
+    return [(row, reason, pytest.approx(price)) for row, reason, price in listed]
 
 
 def random_prices(seed, rows=200, assets=2, volatility=0.02, spacing="1D"):

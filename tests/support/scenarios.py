@@ -149,12 +149,19 @@ def scenario(seed, length=1):
         terms,
         zone=zone,
         layout=layout,
-        streamed=dice.chance(0.2),
-        stamped_in=dice.choice([None, "UTC", "Asia/Tokyo"]) if zone else None,
-        record=dice.choice(["row", "row", "minute", "hour", "day"]),
-        chunk_rows=dice.choice([None, None, 1, 3, 17]),
-        resume_at=tuple(sorted(dice.random() for _ in range(dice.choice([0, 0, 1, 2])))),
+        **way_to_run(dice, zone),
     )
+
+
+def way_to_run(dice, zone):
+    """Draw how the prices are fed, recorded and interrupted."""
+    return {
+        "streamed": dice.chance(0.2),
+        "stamped_in": dice.choice([None, "UTC", "Asia/Tokyo"]) if zone else None,
+        "record": dice.choice(["row", "row", "minute", "hour", "day"]),
+        "chunk_rows": dice.choice([None, None, 1, 3, 17]),
+        "resume_at": tuple(sorted(dice.random() for _ in range(dice.choice([0, 0, 1, 2])))),
+    }
 
 
 @cache

@@ -28,6 +28,7 @@ from scenarios import (
     random_rows,
     random_times,
     random_weights,
+    way_to_run,
 )
 
 FLAGS = ("entry", "exit", "short_entry", "short_exit")
@@ -68,11 +69,7 @@ def signal_scenario(seed, length=1):
         terms,
         zone=zone,
         layout=layout,
-        streamed=dice.chance(0.2),
-        stamped_in=dice.choice([None, "UTC", "Asia/Tokyo"]) if zone else None,
-        record=dice.choice(["row", "row", "minute", "hour", "day"]),
-        chunk_rows=dice.choice([None, None, 1, 3, 17]),
-        resume_at=tuple(sorted(dice.random() for _ in range(dice.choice([0, 0, 1, 2])))),
+        **way_to_run(dice, zone),
         wording=wording and replace(wording, zoned=dice.chance(0.5)),
     )
 

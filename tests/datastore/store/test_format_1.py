@@ -1,13 +1,12 @@
 """A store written in format 1 opens whole in every release."""
 
-import importlib.util
 import json
 import shutil
-from pathlib import Path
 
 import pandas as pd
 import pytest
 from earlier import assert_same_trips
+from frozen_stores import FrozenStore
 
 import crossings as cx
 from crossings.datastore.store.commits import commit
@@ -15,22 +14,13 @@ from crossings.datastore.store.layout import FORMAT
 from crossings.datastore.store.runs import current_runs
 from crossings.datastore.store.staging import stage
 
-FIXTURES = Path(__file__).with_name("fixtures")
-EXPECTED = json.loads((FIXTURES / "format_1.json").read_text())
-_spec = importlib.util.spec_from_file_location("make_format_1", FIXTURES / "make_format_1.py")
-maker = importlib.util.module_from_spec(_spec)
-_spec.loader.exec_module(maker)
+FROZEN = FrozenStore("format_1")
+EXPECTED, maker, assert_figures = FROZEN.expected, FROZEN.maker, FROZEN.assert_figures
 
 
 @pytest.fixture
 def store(tmp_path):
-    return cx.Store(shutil.copytree(FIXTURES / "format_1", tmp_path / "store"), create=False)
-
-
-def assert_figures(saved, expected):
-    found = maker.figures(saved)
-    for table, sums in expected.items():
-        assert {name: found[table][name] for name in sums} == pytest.approx(sums, abs=1e-6), table
+    return FROZEN.opened_in(tmp_path)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -63,7 +53,7 @@ def test_each_backtest_has_the_round_trips_of_one_run_today(store, name):
 
 
 def test_reading_writes_nothing_and_the_first_save_migrates(tmp_path):
-    folder = shutil.copytree(FIXTURES / "format_1", tmp_path / "store")
+    folder = shutil.copytree(FROZEN.folder, tmp_path / "store")
 
     def contents():
         return {path: path.read_bytes() for path in folder.rglob("*.*")}

@@ -1,33 +1,19 @@
 """A store written in format 2 opens whole in every release."""
 
-import importlib.util
-import json
-import shutil
-from pathlib import Path
-
 import pytest
+from frozen_stores import FrozenStore
 
-import crossings as cx
 from crossings.datastore.store.commits import commit
 from crossings.datastore.store.runs import current_runs
 from crossings.datastore.store.staging import stage
 
-FIXTURES = Path(__file__).with_name("fixtures")
-EXPECTED = json.loads((FIXTURES / "format_2.json").read_text())
-_spec = importlib.util.spec_from_file_location("make_format_2", FIXTURES / "make_format_2.py")
-maker = importlib.util.module_from_spec(_spec)
-_spec.loader.exec_module(maker)
+FROZEN = FrozenStore("format_2")
+EXPECTED, maker, assert_figures = FROZEN.expected, FROZEN.maker, FROZEN.assert_figures
 
 
 @pytest.fixture
 def store(tmp_path):
-    return cx.Store(shutil.copytree(FIXTURES / "format_2", tmp_path / "store"), create=False)
-
-
-def assert_figures(saved, expected):
-    found = maker.figures(saved)
-    for table, sums in expected.items():
-        assert {name: found[table][name] for name in sums} == pytest.approx(sums, abs=1e-6), table
+    return FROZEN.opened_in(tmp_path)
 
 
 @pytest.mark.parametrize("name", EXPECTED)
