@@ -1,4 +1,4 @@
-from . import reports, stats, strategies
+from . import reports, research, stats, strategies
 from .api import backtest
 from .batch import run_batch
 from .datastore import (
@@ -33,7 +33,19 @@ from .engine import (
     WeightBand,
     orders,
 )
-from .research import sweep, sweep_returns, walk_forward
+from .research import (
+    backtest_overfitting,
+    break_test,
+    brownian_portfolio,
+    crossing_growth,
+    deflated_sharpe,
+    forecast,
+    grid,
+    optimal_portfolio,
+    sweep,
+    sweep_returns,
+    walk_forward,
+)
 from .strategies import (
     BuyAndHold,
     ConstantMix,
@@ -44,16 +56,8 @@ from .strategies import (
     Strategy,
     TargetWeights,
     VolatilityTarget,
-    backtest_overfitting,
-    break_test,
-    brownian_portfolio,
     check_look_ahead,
-    crossing_growth,
-    deflated_sharpe,
-    forecast,
-    grid,
 )
-from .strategies.choice.historical import optimal_portfolio
 from .strategies.pairs import screen_pairs
 
 __all__ = [
@@ -105,6 +109,7 @@ __all__ = [
     "read_rates",
     "read_series",
     "reports",
+    "research",
     "run_batch",
     "screen_pairs",
     "stats",

@@ -21,7 +21,7 @@ from cosmic_ray.mutating import mutate_code
 from cosmic_ray.plugins import get_operator, operator_names
 
 ROOT = Path(__file__).parents[1]
-LIBRARIES = ("engine", "stats", "strategies", "datastore", "reports")
+LIBRARIES = ("engine", "stats", "strategies", "datastore", "reports", "research")
 WORKERS, PATIENCE = 2, 240  # seconds, after which a mutant is taken to hang
 
 QUICK = ["books", "money", "orders", "round_trips"]

@@ -7,13 +7,13 @@ import pandas as pd
 from common import data_dir, markdown_table
 
 import crossings as cx
-from crossings.stats.distributions import brownian_first_exit, count_distribution
-from crossings.strategies.choice import (
+from crossings.research.choice import (
     break_test,
     brownian_portfolio,
     optimal_portfolio,
 )
-from crossings.strategies.choice.corridor import boundary_after, price_for
+from crossings.research.choice.corridor import boundary_after, price_for
+from crossings.stats.distributions import brownian_first_exit, count_distribution
 
 DRIFT, VOLATILITY = 0.0642, 0.1849
 DAILY = VOLATILITY / np.sqrt(252)

@@ -60,6 +60,6 @@ def test_links(page):
 
 def test_the_reference_lists_every_public_name_and_command():
     listed = set(re.findall(r"`(?:crossings )?([\w-]+)", (ROOT / "docs/reference.md").read_text()))
-    packages = (cx, cx.stats, cx.strategies, cx.reports)
+    packages = (cx, cx.stats, cx.strategies, cx.research, cx.reports)
     public = {name for package in packages for name in package.__all__}
-    assert public - {"stats", "strategies", "reports"} | set(COMMANDS) <= listed
+    assert public - {"stats", "strategies", "research", "reports"} | set(COMMANDS) <= listed

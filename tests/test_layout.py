@@ -15,9 +15,14 @@ MAY_IMPORT = {
     "strategies": {"engine", "datastore", "stats"},
     "datastore": {"engine"},
     "reports": {"engine", "stats"},
+    "research": {"engine", "datastore", "stats", "strategies", "reports"},
 }
-# A result plots itself, and the counter reads any table.
-WHEN_CALLED = {"engine/results/result.py": {"reports"}, "engine/counter.py": {"datastore"}}
+# A result plots itself, the counter reads any table, and released names are passed on.
+WHEN_CALLED = {
+    "engine/results/result.py": {"reports"},
+    "engine/counter.py": {"datastore"},
+    "strategies/__init__.py": {"research"},
+}
 
 
 def libraries_imported(path):

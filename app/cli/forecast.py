@@ -12,9 +12,9 @@ from ..engine.results.result import Result
 from ..option_values import by_symbol
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
 from ..real_account import AccountFiles
-from ..strategies.choice import Forecast, forecast
-from ..strategies.choice.forecasting import checked_level, checked_volatility
-from ..strategies.choice.horizon import as_horizon
+from ..research.choice import Forecast, forecast
+from ..research.choice.forecasting import checked_level, checked_volatility
+from ..research.choice.horizon import as_horizon
 from ..strategies.constant import ConstantMix
 from .flags import with_flags
 from .output import print_json, print_summary

@@ -18,14 +18,14 @@ from ..engine.errors import InputError, require_choice
 from ..option_values import option
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
 from ..real_account import AccountFiles
-from ..research import anchored, split_options, walk_forward
+from ..research import WalkForward, backtest_overfitting, deflated_sharpe, walk_forward
+from ..research.options import anchored, split_options
+from ..research.sweeping.grids import Grid
+from ..research.sweeping.parameters import as_cell, varied, written
+from ..research.sweeping.sweeps import Sweep, run_sweep
 from ..signal_files import SignalFiles
 from ..signal_options import FLAGS, SignalOptions, require_one_strategy
 from ..strategies.constant import BuyAndHold, ConstantMix
-from ..strategies.research import WalkForward, backtest_overfitting, deflated_sharpe
-from ..strategies.research.grids import Grid
-from ..strategies.research.parameters import as_cell, varied, written
-from ..strategies.research.sweeps import Sweep, run_sweep
 from .flags import with_flags
 from .output import Format, print_frame, print_json, remark
 

@@ -7,7 +7,7 @@ import pandas as pd
 from common import data_dir
 
 import crossings as cx
-from crossings.strategies.choice.trials import risk_path
+from crossings.research.choice.trials import risk_path
 
 from .designs import generator_for, mean, share
 

@@ -8,7 +8,7 @@ import pandas as pd
 from portfolio_choice import research_file
 
 import crossings as cx
-from crossings.strategies.choice.garch import fit_filter, return_densities
+from crossings.research.choice.garch import fit_filter, return_densities
 
 from .designs import draw_shocks, generator_for, share
 

@@ -9,7 +9,7 @@ from markets import random_prices
 from scipy import stats
 
 import crossings as cx
-from crossings.strategies.choice import break_test, crossing_growth, forecast
+from crossings.research.choice import break_test, crossing_growth, forecast
 
 PRICES = geometric_prices(40)
 RULE = cx.ConstantMix(1.5, cx.ValueBoundary(0.05))

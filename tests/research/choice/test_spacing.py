@@ -9,7 +9,7 @@ from arch.data import sp500
 from scipy import stats
 
 import crossings as cx
-from crossings.strategies.choice.spacing import days_between, holes, last_change
+from crossings.research.choice.spacing import days_between, holes, last_change
 
 INDEX = sp500.load()["Adj Close"][:"2008-10-10"]
 MIXED = pd.concat([INDEX[:"2005"].resample("ME").last(), INDEX["2006":]])

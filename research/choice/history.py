@@ -17,7 +17,7 @@ from ...engine.results.summary import when
 from ...engine.results.view import AccountView
 from ...engine.rules.settings import Settings
 from ...engine.run import run
-from ..constant import BuyAndHold
+from ...strategies.constant import BuyAndHold
 
 _NEEDED = "time row elapsed level_before level_after observed scale trigger lower upper"
 _UNEQUAL = 0.05  # of the two widths' sum; ratios of 1.05 and 0.95 are still alike

@@ -13,7 +13,7 @@ from ...engine.errors import InputError, require_number
 from ...engine.results.display import ShownAsSummary, Summary
 from ...engine.results.result import Result
 from ...engine.rules.triggers import ValueBoundary
-from ..constant import ConstantMix
+from ...strategies.constant import ConstantMix
 from .forecasting import Forecast, checked_level
 from .horizon import Horizon, as_horizon
 

@@ -18,7 +18,7 @@ from ...engine.rules.settings import Settings
 from ...engine.rules.triggers import AnyOf, Trigger
 from ...engine.simulation import Simulation
 from ...engine.start import Start
-from ..targets import TargetWeights
+from ...strategies.targets import TargetWeights
 
 Symbols = tuple[str, ...]
 

@@ -1,6 +1,6 @@
 """Walk-forward selection: choose on the past, hold through the next period, pay to switch."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,11 +17,14 @@ from ...engine.kernel.state import DAY, NEVER
 from ...engine.results.display import ShownAsSummary, Summary
 from ...engine.results.result import Result, result_parts
 from ...engine.results.summary import when
+from ...engine.rules.costs import Costs
 from ...engine.rules.policy import Policy, own_symbols
 from ...engine.rules.settings import DEFAULT_CAPITAL, READY, Settings
+from ...engine.rules.triggers import Every, On
 from ...engine.run import finished
 from ...engine.start import AT_ONCE, account_symbols, start_at, symbols_for, trading_begins
-from ..constant import BuyAndHold
+from ...strategies.constant import BuyAndHold
+from ..options import opened_for_one_account
 from .conditions import Conditions
 from .grids import Grid
 from .guests import Guest, Symbols
@@ -76,7 +79,51 @@ class WalkingForward(Policy):
     selection: Selection
 
 
-def walk(
+def walk_forward(
+    prices: Any,
+    strategies: Any,
+    *,
+    lookback: int = 756,
+    every: str | Every | On = "year",
+    score: str | Callable[[pd.DataFrame], Any] = "sharpe",
+    expanding: bool = False,
+    costs: Costs | None = None,
+    **options: Any,
+) -> WalkForward:
+    """Each period, hold the strategy that did best before it, and pay for each switch.
+
+    Parameters
+    ----------
+    prices, strategies, **options
+        As for `sweep`, but with one ``capital`` and ``tax``, and ``record`` as for `backtest`. A
+        date as ``trade_from`` is that of the first choice, and "ready" is where scoring begins.
+        ``flows`` and ``holdings`` apply to the account alone, which switches from the holdings
+        into its first choice.
+    lookback : int
+        How many past dates are scored. Trading begins with the first period that has so many.
+    every : {"year", "quarter", "month", "week", "day"}, Every or On
+        When to choose again.
+    score : {"sharpe", "sortino", "growth"} or callable
+        Measured on daily returns after costs and in excess of cash. A function takes those
+        returns, a column per strategy, and gives a number for each; the highest wins. NaN never
+        wins, nor does a ruined strategy, and with no winner the period is spent in cash.
+    expanding : bool
+        Score all past dates rather than the last `lookback`.
+    costs : Costs, optional
+
+    Returns
+    -------
+    WalkForward
+        ``result`` is the out-of-sample backtest, and ``selections`` has a row per period.
+    """
+    selection = Selection(lookback=lookback, every=every, score=score, expanding=expanding)
+    source, settings, effort = opened_for_one_account(
+        prices, options | {"costs": costs}, "walk_forward"
+    )
+    return _walk(source, strategies, selection, settings, effort)
+
+
+def _walk(
     source: PriceSource, given: Any, selection: Selection, settings: Settings, effort: Effort
 ) -> WalkForward:
     """Score every strategy in one pass over the prices, then trade the choices in another."""

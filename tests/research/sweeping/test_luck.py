@@ -8,8 +8,8 @@ from scipy.stats import rankdata
 
 import crossings as cx
 from crossings import backtest_overfitting, deflated_sharpe, sweep, sweep_returns
-from crossings.strategies.research.deflation import expected_maximum
-from crossings.strategies.research.figures import sharpe_error
+from crossings.research.sweeping.deflation import expected_maximum
+from crossings.research.sweeping.figures import sharpe_error
 
 
 def noise(seed, rows=400, columns=20):

@@ -6,7 +6,7 @@ import pytest
 from geometric import geometric_prices
 
 import crossings as cx
-from crossings.strategies.choice import optimal_portfolio
+from crossings.research.choice import optimal_portfolio
 
 PRICES = geometric_prices(20)
 PAIR = pd.concat([PRICES.rename("A"), geometric_prices(20, 0.03, 0.1, 1, "B")], axis=1)

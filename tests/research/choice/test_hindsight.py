@@ -12,9 +12,9 @@ from scipy.stats import halfnorm, norm
 
 import crossings as cx
 from crossings.engine.rules.settings import Settings
-from crossings.strategies.choice.model import long_only_optimum
-from crossings.strategies.choice.sample import Sample
-from crossings.strategies.choice.shrinkage import Outlook
+from crossings.research.choice.model import long_only_optimum
+from crossings.research.choice.sample import Sample
+from crossings.research.choice.shrinkage import Outlook
 
 INDEX = geometric_prices(10).rename("A")
 PAIR = pd.concat([INDEX, geometric_prices(10, 0.05, 0.15, 1, "B")], axis=1)

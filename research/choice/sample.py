@@ -11,7 +11,7 @@ from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.rules.currency import for_measuring
 from ...engine.rules.settings import Settings
 from ...engine.run import run
-from ..constant import BuyAndHold
+from ...strategies.constant import BuyAndHold
 from .spacing import days_between, holes, last_change
 
 FEWEST_DATES = 30

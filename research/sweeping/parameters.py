@@ -11,7 +11,7 @@ import pandas as pd
 from ...engine.definition import digest
 from ...engine.describe import describe
 from ...engine.rules.triggers import CheckedOn, Every, On, Trigger, ValueBoundary, WeightBand
-from ..signals import Signals
+from ...strategies.signals import Signals
 
 Parameters = dict[str, Any]
 

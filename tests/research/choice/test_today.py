@@ -8,7 +8,7 @@ from arch.data import sp500
 from scipy import stats
 
 import crossings as cx
-from crossings.strategies.choice.garch import Filter, fit_filter, return_densities
+from crossings.research.choice.garch import Filter, fit_filter, return_densities
 
 INDEX = sp500.load()["Adj Close"]
 CRISIS, CALM = INDEX[:"2008-10-28"], INDEX[:"2017-10-31"]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...datastore.door.panels import warn_of
 from ...engine import limits
 from ...engine.errors import CrossingsWarning
 from ...engine.fleet import Finished, gathered
 from ...engine.inputs.calendar import timestamp
-from ...engine.inputs.chunk import PriceSource
+from ...engine.inputs.chunk import NEWEST_FIRST, OUT_OF_ORDER, PriceSource
 from ...engine.results.notes import has_gaps, notes_on_bars, notes_on_listings, notes_on_widths
 from ...engine.results.rate_notes import notes_on_rates
 from ...engine.results.size_notes import notes_on_size, notes_on_volume
@@ -22,6 +23,7 @@ from ...engine.rules.policy import Policy, own_symbols
 from ...engine.rules.settings import Settings
 from ...engine.rules.triggers import ValueBoundary, WeightBand
 from ...engine.run import unused_inputs
+from ..options import opened
 from .conditions import Conditions
 from .figures import daily_returns, figures, notes_on_idle_trials
 from .grids import Grid, as_grid
@@ -30,6 +32,74 @@ from .trial import Noted, Outcome, value_after_tax
 
 _TEXT = pd.StringDtype("pyarrow", na_value=np.nan)
 _MOST_NOTES = 5
+_SORTED = (NEWEST_FIRST, OUT_OF_ORDER)
+
+
+def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) -> pd.DataFrame:
+    """Backtest many strategies on all cores, reading the prices once.
+
+    Parameters
+    ----------
+    prices : Series, wide DataFrame, Prices, or anything `read_prices` takes
+        Files are streamed.
+    strategies : list, `grid`, or mapping from names
+    costs : Costs, or a list, `grid` or mapping of them, optional
+        Each strategy is run under each.
+    capital, tax : optional
+        One value, as for `backtest`, or several in the same way. A tax of None is no tax.
+    threads : int, optional
+        By default, every core.
+    scheduler : str or distributed.Client, optional
+        Run on this Dask cluster. Its workers must see any price file at the same path.
+    **options
+        ``fill``, ``start``, ``end`` and the other settings of `backtest`. Here ``record`` is
+        "day" by default, so ``max_drawdown`` sees daily closes and events; it changes nothing
+        else. ``trade_from="ready"`` waits until every strategy is ready.
+
+    Returns
+    -------
+    DataFrame
+        A row per strategy, tax, capital and set of costs, with the last varying fastest:
+        ``strategy``, a column for each parameter that varies, ``final_value`` and other figures
+        of `backtest`, ``value_after_tax`` if there is tax, and ``error``. ``attrs["notes"]``
+        holds the notes on the data.
+
+    Warns
+    -----
+    CrossingsWarning
+        If some strategies fail. Their rows hold the error. If all fail, the first is raised.
+    """
+    source, conditions, effort = opened(prices, {"record": "day", "costs": costs} | options)
+    swept = run_sweep(source, strategies, conditions, effort)
+    swept.warn_of_failures()
+    return swept.table()
+
+
+def sweep_returns(
+    prices: Any, strategies: Any, *, costs: Any = None, excess: bool = True, **options: Any
+) -> pd.DataFrame:
+    """Run a `sweep`, and return each strategy's daily returns.
+
+    Parameters
+    ----------
+    prices, strategies, costs, **options
+        As for `sweep`.
+    excess : bool
+        Subtract the ``rate`` of the costs, as Sharpe ratios need.
+
+    Returns
+    -------
+    DataFrame
+        A row per date, and a column for each row of the sweep's table, numbered alike. A failed
+        strategy's column is NaN; a ruined one's returns are 0 after its ruin.
+    """
+    source, conditions, effort = opened(prices, {"record": "day", "costs": costs} | options)
+    swept = run_sweep(source, strategies, conditions, effort, keep_closes=True)
+    swept.warn_of_failures()
+    if isinstance(prices, pd.Series | pd.DataFrame):
+        warn_of("prices", [note for note in source.notes if note.startswith(_SORTED)])
+    warn_of("currency", swept.rate_notes())
+    return swept.returns(excess)
 
 
 def as_strategies(strategies: Any) -> Grid:

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import crossings as cx
+from crossings.research.choice import brownian_portfolio
+from crossings.research.choice.corridor import boundary_after, price_for, value_after
 from crossings.stats.distributions import brownian_first_exit, count_distribution
-from crossings.strategies.choice import brownian_portfolio
-from crossings.strategies.choice.corridor import boundary_after, price_for, value_after
 
 DRIFT, VOLATILITY = 0.0642, 0.1849
 GRID = np.arange(0.15, 3.8, 0.1)

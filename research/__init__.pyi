@@ -1,0 +1,34 @@
+from .choice import (
+    CrossingGrowth,
+    Forecast,
+    PortfolioChoice,
+    break_test,
+    brownian_portfolio,
+    crossing_growth,
+    forecast,
+    optimal_portfolio,
+)
+from .sweeping.deflation import deflated_sharpe
+from .sweeping.grids import grid
+from .sweeping.overfitting import Overfitting, backtest_overfitting
+from .sweeping.sweeps import sweep, sweep_returns
+from .sweeping.walking import WalkForward, walk_forward
+
+__all__ = [
+    "CrossingGrowth",
+    "Forecast",
+    "Overfitting",
+    "PortfolioChoice",
+    "WalkForward",
+    "backtest_overfitting",
+    "break_test",
+    "brownian_portfolio",
+    "crossing_growth",
+    "deflated_sharpe",
+    "forecast",
+    "grid",
+    "optimal_portfolio",
+    "sweep",
+    "sweep_returns",
+    "walk_forward",
+]

@@ -1,0 +1,1 @@
+"""The cost of a rebalancing rule against its drift, and the rule that balances them."""
