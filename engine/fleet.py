@@ -8,14 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .account import Account
-from .errors import InputError
 from .inputs.feed import NO_FEED, Prepared
 from .inputs.ticks import read_only
 from .instructions import Instructions
 from .kernel.logs import copied, joined, new_draft
-from .kernel.many import RUN, Runs, advance_all
+from .kernel.many import PATH, RUN, Paths, Runs, advance_all
 from .kernel.plain import whole_loop_for
-from .kernel.state import CURSOR, DONE, HOLDINGS_NEVER, Record, Schedule
+from .kernel.state import ACTION, CURSOR, DONE, HOLDINGS_NEVER, Draft, Record, Schedule
 from .kernel.tally import DAILY_CLOSE, NEW_TALLY, NO_TICKS, Tallying, finish_tallies, new_blocks
 from .opening import open_accounts
 from .passage import Passage, failure
@@ -26,7 +25,9 @@ from .start import AT_THE_START, Start
 _ROOM_FOR_EVENTS = 128  # so that the log stays in the cache
 _ROOM_FOR_ROWS = 256
 _NO_CLOSES = np.empty(0, DAILY_CLOSE)
-_NO_PATHS = read_only(np.empty((0, 0)))
+_NO_PATHS = Paths(
+    np.empty(0, PATH), np.empty((0, 0), np.int64), np.empty((0, 0)), np.empty(0, ACTION)
+)
 
 
 class Finished(NamedTuple):
@@ -61,6 +62,11 @@ def gathered(finished: Sequence[Finished]) -> tuple[np.ndarray, np.ndarray]:
     return books.take(places), joined([each.tallies for each in fleets.values()]).take(places)
 
 
+def working_log(asset_count: int) -> Draft:
+    """Return room for a log that is tallied as it fills."""
+    return new_draft(asset_count, _ROOM_FOR_ROWS, 0, _ROOM_FOR_EVENTS)
+
+
 def fleet_key(instructions: Instructions) -> Hashable:
     """Return what the strategies of one fleet must have in common, beside symbols and settings."""
     calendar, table = tuple(instructions.trigger.calendar()), instructions.table
@@ -76,7 +82,7 @@ class Fleet(Passage):
     Parameters
     ----------
     strategies : sequence of Instructions
-        With one `fleet_key`. To run one strategy on many paths, repeat it for each.
+        With one `fleet_key`.
     settings, symbols, zone, start
         As for `Simulation`.
     keep_closes : bool
@@ -103,7 +109,7 @@ class Fleet(Passage):
         self._closes: list[tuple[np.ndarray, np.ndarray]] = []
         self._blocks = new_blocks(len(strategies))
         self._errors: dict[int, Exception] = {}
-        self._lead, self._paths = 0, _NO_PATHS
+        self._lead = 0
 
     def _pooled(self, strategies: Sequence[Instructions], name: str) -> np.ndarray:
         """Put one kind of the tables' cells end to end, and note where each run's lie."""
@@ -122,19 +128,10 @@ class Fleet(Passage):
     def _books(self) -> Record:
         return self.account.books[self._lead]
 
-    def step(self, prepared: Prepared, paths: np.ndarray | None = None) -> None:
-        """Take every run through the next chunk.
-
-        `paths`, shaped (runs, rows, symbols), gives each run its own closes in place of the
-        chunk's, which must then be wide and have no other prices.
-        """
-        if paths is not None:
-            self._paths = _flattened(paths, prepared, len(self._runs), self._start)
-        try:
-            if len(self._errors) < len(self._runs):
-                self._take(prepared)
-        finally:
-            self._paths = _NO_PATHS
+    def step(self, prepared: Prepared) -> None:
+        """Take every run through the next chunk."""
+        if len(self._errors) < len(self._runs):
+            self._take(prepared)
 
     def finish(self, label: str) -> list[Finished | Exception]:
         """Finish the last row of the data called `label`, and return each run's outcome."""
@@ -183,38 +180,16 @@ class Fleet(Passage):
             ),
             feed,
             schedule._replace(signals=self._signals, numbers=self._numbers),
-            new_draft(len(self.symbols), _ROOM_FOR_ROWS, 0, _ROOM_FOR_EVENTS),
+            working_log(len(self.symbols)),
             Tallying(recorded, self.planner.rates, closes[0], self._blocks[0]),
-            self._paths,
+            _NO_PATHS,
             whole_loop_for(account.rules),
         )
         if self._keep_closes:
             self._closes.append((closes, self._tallies["closes"].copy()))
         outcomes = self._runs["outcome"]
         for run in set(np.flatnonzero(outcomes != DONE).tolist()) - self._errors.keys():
-            own = (
-                prepared.with_closes(self._paths[run])
-                if prepared and len(self._paths)
-                else prepared
-            )
             self._errors[run] = failure(
-                outcomes[run], account.one(run), own, cursors[run], self.zone
+                outcomes[run], account.one(run), prepared, cursors[run], self.zone
             )
         self._lead = int((outcomes == DONE).argmax())
-
-
-def _flattened(paths: np.ndarray, prepared: Prepared, runs: int, start: Start) -> np.ndarray:
-    """Return each run's closes in the memory order of the chunk's."""
-    chunk = prepared.chunk
-    is_plain = chunk.codes is None and len(chunk.fields()) == 1
-    if (
-        not is_plain
-        or paths.shape != (runs, *chunk.close.shape)
-        or start.time > prepared.first_time
-    ):
-        raise InputError(
-            f"paths must have the shape {(runs, *chunk.close.shape)}, not {paths.shape}, and stand "
-            "for wide closes that are all traded on."
-        )
-    in_order = paths if prepared.feed.asset_stride == 1 else paths.transpose(0, 2, 1)
-    return read_only(np.ascontiguousarray(in_order, np.float64).reshape(runs, -1))

@@ -8,6 +8,8 @@ from .choice import (
     forecast,
     optimal_portfolio,
 )
+from .simulating.outcomes import SimulatedPaths, SimulatedStrategies
+from .simulating.plans import simulate
 from .sweeping.deflation import deflated_sharpe
 from .sweeping.grids import grid
 from .sweeping.overfitting import Overfitting, backtest_overfitting
@@ -19,6 +21,8 @@ __all__ = [
     "Forecast",
     "Overfitting",
     "PortfolioChoice",
+    "SimulatedPaths",
+    "SimulatedStrategies",
     "WalkForward",
     "backtest_overfitting",
     "break_test",
@@ -28,6 +32,7 @@ __all__ = [
     "forecast",
     "grid",
     "optimal_portfolio",
+    "simulate",
     "sweep",
     "sweep_returns",
     "walk_forward",

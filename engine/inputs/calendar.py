@@ -79,6 +79,15 @@ def calendar_years(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     return np.asarray(dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year))
 
 
+def months_later(days: np.ndarray, months: np.ndarray | int) -> np.ndarray:
+    """Return the same day so many months on, or the last of a month that is too short for it."""
+    own = days.astype("M8[D]").astype("M8[M]")
+    first, later, beyond = (
+        month.astype("M8[D]").astype(np.int64) for month in (own, own + months, own + months + 1)
+    )
+    return np.minimum(later + days - first, beyond - 1)
+
+
 def day_starts(days: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     """Return the time at which each date begins."""
     return _from_wall_clock(days * DAY, zone)

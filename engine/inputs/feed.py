@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from datetime import UTC, tzinfo
 from functools import cached_property
 from itertools import pairwise
@@ -174,12 +173,6 @@ class Prepared:
 
     def _checksum(self) -> int:
         return int(self.feed.close.view(np.uint64).sum())
-
-    def with_closes(self, closes: np.ndarray) -> "Prepared":
-        """Return the same rows with other closes, given in the feed's memory order."""
-        close = closes.reshape(self.chunk.close.shape, order=self._order)  # type: ignore[call-overload]
-        chunk = replace(self.chunk, close=close)
-        return Prepared(chunk, self.symbols, self.zone, self._fill, self.label)
 
     def recorded(self, span: int) -> np.ndarray:
         """Return the ticks on which a wide chunk's recording intervals of that length end."""

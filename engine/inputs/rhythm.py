@@ -1,5 +1,6 @@
 """Expects the time of the row that would follow the last, from the dates so far or an exchange."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from functools import lru_cache
@@ -63,6 +64,18 @@ class Rhythm:
             sessions = _exchange(calendar, _year_of(day)).sessions.as_unit("ns").asi8 // DAY
             return int(sessions[sessions > day][0])
         return next(later for later in count(day + 1) if self.weekdays >> weekday(later) & 1)
+
+
+def rhythms_of(prepared: Prepared, firsts: np.ndarray, ends: np.ndarray) -> Iterator[Rhythm]:
+    """Yield the rhythm of each stretch of a chunk that has one row to a date."""
+    days, times = prepared.feed.dates["day"], prepared.feed.times * prepared.feed.time_unit
+    weekdays = np.full(len(firsts), _MONDAY_TO_FRIDAY)
+    for day in (5, 6):
+        seen = np.r_[0, np.cumsum(weekday(days) == day)]
+        weekdays |= (seen[ends] > seen[firsts]) << day
+    dates = np.column_stack([days, times, times])
+    for bits, first, end in zip(weekdays.tolist(), firsts, ends, strict=True):
+        yield Rhythm(bits, dates[max(first, end - _DATES_KEPT) : end].tolist())
 
 
 def require_exchange(calendar: object) -> None:

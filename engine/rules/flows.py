@@ -1,5 +1,6 @@
 """Deposits and withdrawals."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from datetime import tzinfo
@@ -15,13 +16,18 @@ from ..inputs.calendar import (
     as_dated,
     as_dates,
     calendar_years,
+    day_starts,
+    local_days,
+    months_later,
     on_clock,
     period_starts,
     timestamp,
 )
-from ..kernel.state import DAY, PAYMENT
+from ..kernel.state import DAY, NEVER, PAYMENT
 
 _AS_FRACTION = " It is a fraction: 0.04 means 4%."
+_LENGTH = re.compile(r"\s*(\d{1,4})\s*(year|month)s?\s*")
+_MOST_MONTHS = 2400
 
 
 @dataclass(frozen=True)
@@ -32,8 +38,9 @@ class Flows:
     ----------
     amount : float
     every : {"day", "week", "month", "quarter", "year"}
-    start, end : date, optional
-        Only periods that begin between these dates, both included.
+    start, end : date or str, optional
+        Only periods that begin between these dates, both included. A length such as "20 years"
+        or "6 months" counts from the run's first row: the flows start after it, or end with it.
     share : float, optional
         In place of `amount`, this share of the value on the day: -0.04 withdraws 4%.
     indexed : Series or float, optional
@@ -65,54 +72,86 @@ class Flows:
         require_choice("invest", self.invest, ("proportional", "underweight"))
         for name in ("start", "end"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, as_dates(name, [getattr(self, name)])[0])
+                object.__setattr__(self, name, _date_or_length(name, getattr(self, name)))
         if self.indexed is not None:
-            object.__setattr__(self, "indexed", _checked_index(self.indexed))
+            object.__setattr__(self, "indexed", checked_index("indexed", self.indexed))
 
     def payments(self, after: int, until: int, zone: tzinfo | None, began: int) -> np.ndarray:
         """Return the payments in (`after`, `until`] of a run whose first row was at `began`."""
-        if self.start is not None:
-            after = max(after, on_clock(pd.DatetimeIndex([self.start]), zone)[0] - 1)
-        if self.end is not None:
-            until = min(until, on_clock(pd.DatetimeIndex([self.end]), zone)[0])
+        if self.start is not None or self.end is not None:
+            first, last = self.window(np.array([began]), zone)
+            after, until = max(after, first[0]), min(until, last[0])
         times = period_starts(self.every, 1, after, until, zone)
-        payments = _payments(times, (self.amount or 0.0) * self._growth(began, times, zone))
+        growth = index_growth(self.indexed, began, times, zone)
+        payments = _payments(times, (self.amount or 0.0) * growth)
         payments["share"] = self.share or 0.0
         payments["to_underweight"] = self.invest == "underweight"
         return payments
 
-    def _growth(self, began: int, times: np.ndarray, zone: tzinfo | None) -> np.ndarray | float:
-        if self.indexed is None:
-            return 1.0
-        if not isinstance(self.indexed, pd.Series):
-            years = calendar_years(np.r_[began, times], zone)
-            return (1 + self.indexed) ** (years[1:] - years[0])
-        dates, wanted = on_clock(self.indexed.index, zone), np.append(began, times)
-        rows = dates.searchsorted(wanted, "right") - 1
-        if rows[0] < 0:
-            raise InputError(
-                f"The index of Flows starts on {self.indexed.index[0]}, after the first price on "
-                f"{timestamp(began, zone)}. Extend it back, or start the prices later."
-            )
-        levels = self.indexed.to_numpy()[rows]
-        return levels[1:] / levels[0]
+    def window(self, begins: np.ndarray, zone: tzinfo | None) -> tuple[np.ndarray, np.ndarray]:
+        """Return after and until when payments fall, in runs whose first rows are at `begins`."""
+
+        def moment(given: Any, otherwise: int, shift: int) -> np.ndarray:
+            if isinstance(given, str):
+                return day_starts(months_later(local_days(begins, zone), _months(given)), zone)
+            if given is not None:
+                otherwise = on_clock(pd.DatetimeIndex([given]), zone)[0] + shift
+            return np.full(len(begins), otherwise)
+
+        return moment(self.start, -NEVER, -1), moment(self.end, NEVER, 0)
 
 
-def _checked_index(indexed: Any) -> float | pd.Series:
+def index_growth(
+    indexed: float | pd.Series | None, began: int, times: np.ndarray, zone: tzinfo | None
+) -> np.ndarray:
+    """Return what a price index, or a yearly rate, has grown by from `began` to each time."""
+    if indexed is None:
+        return np.ones(len(times))
+    if not isinstance(indexed, pd.Series):
+        years = calendar_years(np.r_[began, times], zone)
+        return (1 + indexed) ** (years[1:] - years[0])
+    dates, wanted = on_clock(indexed.index, zone), np.append(began, times)
+    rows = dates.searchsorted(wanted, "right") - 1
+    if rows[0] < 0:
+        raise InputError(
+            f"The index of Flows starts on {indexed.index[0]}, after the first price on "
+            f"{timestamp(began, zone)}. Extend it back, or start the prices later."
+        )
+    levels = indexed.to_numpy()[rows]
+    return levels[1:] / levels[0]
+
+
+def _date_or_length(argument: str, given: Any) -> pd.Timestamp | str:
+    if isinstance(given, str) and _LENGTH.fullmatch(given):
+        if _months(given) > _MOST_MONTHS:
+            raise InputError(f"{argument}={given!r} is over the limit of 200 years; shorten it.")
+        return given.strip()
+    try:
+        return as_dates(argument, [given])[0]
+    except InputError as error:
+        raise InputError(f"{error} Or give whole years or months, such as '20 years'.") from None
+
+
+def _months(length: str) -> int:
+    count, unit = _LENGTH.findall(length)[0]
+    return int(count) * (12 if unit == "year" else 1)
+
+
+def checked_index(argument: str, indexed: Any) -> float | pd.Series:
+    """Check a yearly rate of inflation, or the dated levels of a price index."""
     if isinstance(indexed, pd.DataFrame) and indexed.shape[1] == 1:
         indexed = indexed.iloc[:, 0]
     if not isinstance(indexed, pd.Series | Mapping):
         hint = " Give a yearly rate, where 0.03 means 3%, or a dated price index."
-        return require_number("indexed", indexed, above=-1, below=1, hint=hint)
-    levels = as_dated("indexed", indexed)
+        return require_number(argument, indexed, above=-1, below=1, hint=hint)
+    levels = as_dated(argument, indexed)
     if levels.index.has_duplicates:
-        raise InputError(
-            f"indexed has two values for {levels.index[levels.index.duplicated()][0]}; keep one."
-        )
+        twice = levels.index[levels.index.duplicated()][0]
+        raise InputError(f"{argument} has two values for {twice}; keep one.")
     if levels.empty or levels.min() <= 0 or levels.max() < 0.5:
         raise InputError(
-            "indexed must hold the levels of a price index, not rates of inflation; for those, "
-            "give (1 + rates).cumprod()."
+            f"{argument} must hold the levels of a price index, not rates of inflation; for "
+            "those, give (1 + rates).cumprod()."
         )
     return levels
 

@@ -13,6 +13,7 @@ from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.feed import NO_FEED, Prepared
 from ...engine.instructions import Instructions
 from ...engine.kernel.logs import compacted, copied, joined
+from ...engine.kernel.samples import sample_draft
 from ...engine.kernel.tally import (
     DAILY_CLOSE,
     NEW_TALLY,
@@ -71,7 +72,7 @@ class Trial:
     def rewind(self) -> None:
         """Go back to before the first row."""
         self.outcomes: Sequence[Outcome] | None = None
-        self._runs: Fleet | _TalliedSimulation | None = None
+        self._runs: Fleet | TalliedSimulation | None = None
 
     def advance(self, chunks: Iterable[Prepared], ending: str | None = None) -> None:
         """Take the next chunks. With `ending`, the name of the data, they are its last."""
@@ -100,12 +101,12 @@ class Trial:
         ]
         self._runs = None
 
-    def _begun(self, first: Prepared) -> "Fleet | _TalliedSimulation":
+    def _begun(self, first: Prepared) -> "Fleet | TalliedSimulation":
         _, policy, settings, _ = self.jobs[0]
         place = (settings, first.symbols, first.zone)
         if self.jobs[0].runs_alone:
             simulation = Simulation(policy, *place, start=self._start, keep_weights=False)
-            return _TalliedSimulation(simulation, self._keep_closes)
+            return TalliedSimulation(simulation, self._keep_closes)
         strategies = [job.instructions for job in self.jobs]
         return Fleet(strategies, *place, self._start, self._keep_closes)
 
@@ -132,11 +133,17 @@ def dealt(items: Sequence[Any], hands: int) -> Iterator[Any]:
     return (items[first::hands] for first in range(min(hands, len(items))))
 
 
-class _TalliedSimulation:
-    """A strategy that runs alone, of whose log only a fleet's running sums are kept."""
+class TalliedSimulation:
+    """A strategy that runs alone, of whose log only a fleet's running sums are kept.
 
-    def __init__(self, simulation: Simulation, keep_closes: bool) -> None:
+    With `moments`, its `values` at those times are kept as well.
+    """
+
+    def __init__(
+        self, simulation: Simulation, keep_closes: bool, moments: np.ndarray = NO_TICKS
+    ) -> None:
         self._simulation, self._keep_closes = simulation, keep_closes
+        self._moments, self.values = moments, np.zeros(len(moments))
         self._tally, self._closes = copied(NEW_TALLY), []  # type: ignore[var-annotated]
         self._blocks = new_blocks(1)
 
@@ -154,6 +161,7 @@ class _TalliedSimulation:
         as_fleet = replace(account, assets=account.assets[None])
         finished = Noted(as_fleet, self._tally, 0, joined([*self._closes, last[0]]))
         books, zone = account.books[0], simulation.zone
+        self.values[self._moments >= books["time"]] = books["value"]
         start, end = timestamp(books["first_time"], zone), timestamp(books["time"], zone)
         finished.notes = simulation.policy.notes(Circumstances(start, end, (), simulation.memory))
         if (book := simulation.tax_book) is not None:
@@ -173,6 +181,8 @@ class _TalliedSimulation:
             closes = np.empty((len(feed.dates) + 1) * self._keep_closes, DAILY_CLOSE)
             needs, is_last = Tallying(recorded, rates, closes, self._blocks[0]), page is pages[-1]
             tally_draft(self._tally, account.books, account.rules, feed, page.draft, needs, is_last)
+            if len(self._moments):
+                sample_draft(feed, page.draft, self._moments, self.values)
             if count := self._tally[0]["closes"]:
                 self._closes.append(compacted(closes[:count]))
 

@@ -8,10 +8,6 @@ import pytest
 from markets import as_ticks, assert_identical, random_bars, random_prices
 
 import crossings as cx
-from crossings.engine.fleet import Fleet
-from crossings.engine.inputs.feed import Prepared
-from crossings.engine.instructions import instructions_for
-from crossings.engine.rules.settings import Settings
 
 COSTS = cx.Costs(fee=0.001)
 
@@ -63,29 +59,6 @@ def test_one_failure_leaves_the_rest_of_a_fleet_running():
         table = cx.sweep(prices, [tables[0]] * 8 + [tables[1]] * 8, **options)
     alone = cx.backtest(prices, tables[1], costs=options["costs"])
     assert table["final_value"][8:].tolist() == [alone.final_value] * 8
-
-
-@pytest.mark.parametrize("order", ["C", "F"])
-def test_each_path_of_a_fleet_equals_its_own_backtest(order):
-    frames = [
-        random_prices(seed, 300).set_axis(pd.bdate_range("2020", periods=300)) for seed in range(6)
-    ]
-    paths = np.stack(frames)
-    paths[5, 200, 1] = -1
-    first = pd.DataFrame(np.array(frames[0], order=order), frames[0].index, ["A", "B"], copy=False)
-    source, settings = cx.Prices.from_frames(first), Settings(costs=COSTS, record="day")
-    for strategy in strategies(frames[0], 0)[2:5]:
-        instructions = instructions_for(strategy, source.symbols, settings, None)
-        fleet = Fleet([instructions] * 6, settings, source.symbols, None)
-        for rows in (slice(120), slice(120, None)):
-            prepared = Prepared(source.chunk.take(rows), source.symbols, None, "observed", "paths")
-            fleet.step(prepared, paths[:, rows])
-        *finished, failed = fleet.finish("paths")
-        assert "the price of 'B' at 2020-10-07" in str(failed)
-        for run, frame in zip(finished, frames, strict=False):
-            metrics = cx.backtest(frame, strategy, costs=COSTS).metrics
-            assert run.account.books[0]["value"] == metrics["final_value"]
-            assert run.tally["trough"] - 1 == pytest.approx(metrics["max_drawdown"])
 
 
 def long_walk(assets):

@@ -1,0 +1,79 @@
+"""How long a path lasts, the points at which its value is kept, and the dates of drawn rows."""
+
+import numpy as np
+
+from ...engine import limits
+from ...engine.errors import InputError, require_number
+from ...engine.inputs.calendar import months_later, weekday
+from ...engine.results.metrics import DAYS_PER_YEAR
+
+_SHORTEST_MONTH = 26  # in days between rows
+_LATE_IN_THE_MONTH = 25
+_USUAL_WEEKDAY = 0.2  # of the rows of the commonest
+
+
+class Span:
+    """A length in `years`, with `points` from 0 to it: years, quarters or months apart."""
+
+    def __init__(self, years: object) -> None:
+        self.years = require_number("years", years, above=0)
+        limits.YEARS.require("years", self.years)
+        months = round(12 * self.years, 6)
+        step = 12 if self.years >= 10 else 3 if self.years > 2 else 1
+        self._months = np.r_[np.arange(0, months, step), months]
+        self.points = self._months / 12
+
+    def __str__(self) -> str:
+        return f"{self.years:g} year" + "s" * (self.years != 1)
+
+    def days_from(self, firsts: np.ndarray, by_month: bool) -> np.ndarray:
+        """Return the date of each point after each first date.
+
+        A monthly row stands for its month whatever its day, so `by_month` gives the months' ends.
+        """
+        whole = self._months.astype(np.int64)
+        if by_month:
+            return _first_days(months_of(firsts)[:, None] + whole + 1) - 1
+        rest = np.round((self._months - whole) * DAYS_PER_YEAR / 12).astype(np.int64)
+        return months_later(firsts[:, None], whole) + rest
+
+
+def months_of(days: np.ndarray) -> np.ndarray:
+    """Return the month of each date, counted from 1970."""
+    return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+
+
+def _first_days(months: np.ndarray) -> np.ndarray:
+    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+
+
+def is_monthly(days: np.ndarray) -> bool:
+    """Tell whether the rows are a month or more apart."""
+    is_sparse = len(days) > 1 and np.median(np.diff(days)) >= _SHORTEST_MONTH
+    return bool(is_sparse and np.mean(np.diff(months_of(days)) > 0) > 0.9)
+
+
+def days_to_come(past: np.ndarray, today: int, span: Span) -> np.ndarray:
+    """Return dates from `today` to the span's end, with as many in a year as the past had.
+
+    More would raise the yearly return, as each stands for one step of the past.
+    """
+    by_month = is_monthly(past)
+    last = int(span.days_from(np.array([today]), by_month)[0, -1])
+    if by_month:
+        months, elapsed = months_of(np.array([today, last])), np.ptp(months_of(past))
+        open_days = months_later(np.array([today]), np.arange(1, np.ptp(months) + 1))
+        if np.median(past - _first_days(months_of(past))) >= _LATE_IN_THE_MONTH:
+            open_days = _first_days(months_of(open_days) + 1) - 1
+    else:
+        counts, before = np.bincount(weekday(past), minlength=7), np.arange(past[0], past[-1]) + 1
+        is_open = counts >= _USUAL_WEEKDAY * counts.max()
+        if is_open[weekday(before)].sum() < len(past) - 1:
+            is_open = counts > 0
+        elapsed, later = is_open[weekday(before)].sum(), np.arange(today, last) + 1
+        open_days = later[is_open[weekday(later)]]
+    spacing = max(elapsed / (len(past) - 1), 1.0)
+    places = np.floor(np.arange(1, len(open_days) + 1) * spacing + 0.5).astype(np.int64)
+    if not len(places := places[places <= len(open_days)]):
+        raise InputError(f"years={span.years:g} is less than one row of the prices; give more.")
+    return np.r_[today, open_days[places - 1]]

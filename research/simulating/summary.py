@@ -1,0 +1,146 @@
+"""A simulation in words."""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from ...engine.inputs.calendar import on_clock, timestamp
+from ...engine.results.display import Summary
+from ...engine.results.size_notes import notes_on_volume
+from ...engine.rules.flows import Flows
+from ...engine.rules.settings import Settings
+from .notes import gathered_notes
+from .paths import PathSource, price_indices
+from .starts import HistoricalPaths
+
+if TYPE_CHECKING:
+    from .outcomes import SimulatedPaths, SimulatedStrategies
+
+_SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
+_LINES = {
+    "final_value": ("Final value", "{:,.0f}"),
+    "real_final_value": ("In real terms", "{:,.0f}"),
+    "value_after_tax": ("After tax", "{:,.0f}"),
+    "growth": ("Growth a year", "{:.1%}"),
+    "max_drawdown": ("Worst drawdown", "{:.1%}"),
+}
+_LONG_UNKNOWN = pd.Timedelta(days=400).value
+
+
+def summary_of_one(outcome: "SimulatedPaths", paths: PathSource, settings: Settings) -> Summary:
+    """Return how the paths were made, how often the money ran out, and the quantiles."""
+    table, chance, rows = outcome.table, outcome.chance_of_depletion, paths.facts()
+    if settings.flows or chance:
+        rows.append(("Money ran out", _chance_text(chance, paths)))
+    if len(ended := table[table["depleted"] | table["ruined"]]):
+        first, median = ended["years_lasted"].quantile([0, 0.5])
+        rows.append(("When", f"first after {first:.1f} years; half of them within {median:.1f}"))
+    if ruined := table["ruined"].sum():
+        rows.append(("Ruined", f"{ruined:,} of them, by losses or tax and not by a withdrawal"))
+    if isinstance(paths, HistoricalPaths):
+        value = table["real_final_value" if "real_final_value" in table else "final_value"]
+        worst = np.lexsort([value, table["years_lasted"]])[0]
+        rows.append(("Worst start", f"{table['start'].iloc[worst]:%Y-%m-%d}"))
+    quantiles = outcome.quantiles.loc[list(_SHOWN)]
+    lines = {
+        label: quantiles[name].map(form.format).tolist()
+        for name, (label, form) in _LINES.items()
+        if name in quantiles
+    }
+    spread = pd.DataFrame.from_dict(lines, "index", columns=[f"{each:.0%}" for each in _SHOWN])
+    return Summary(_heading(paths), rows, outcome.notes, [spread])
+
+
+def summary_of_several(outcomes: "SimulatedStrategies", paths: PathSource) -> Summary:
+    """Return a line for each strategy."""
+    first, ahead, lines = next(iter(outcomes.values())).table, outcomes.chance_ahead, {}
+    value = next(n for n in ("value_after_tax", "real_final_value", "final_value") if n in first)
+    for position, (name, each) in enumerate(outcomes.items()):
+        low, median, high = each.quantiles.loc[[0.05, 0.5, 0.95], value]
+        lines[name] = {
+            "Ran out": f"{each.chance_of_depletion:.1%}",
+            **{label: f"{at:,.0f}" for label, at in (("5%", low), ("50%", median), ("95%", high))},
+            "Drawdown": f"{each.quantiles.at[0.5, 'max_drawdown']:.1%}",
+            "Ahead": f"{ahead.iloc[position]:.0%}" if position else "",
+        }
+    rows = [
+        *paths.facts(),
+        ("Quantiles", "of the final value" + f", {_LINES[value][0].lower()}" * (value[0] != "f")),
+        ("Drawdown", "the median of the paths' worst"),
+        ("Ahead", "the share of paths on which it did better than the first"),
+    ]
+    table = pd.DataFrame.from_dict(lines, "index")
+    return Summary(_heading(paths), rows, outcomes.notes, [table])
+
+
+def _heading(paths: PathSource) -> str:
+    kind = "historical" if isinstance(paths, HistoricalPaths) else "drawn"
+    return f"Simulation of {paths.count:,} {kind} path{'s' * (paths.count > 1)} of {paths.span}"
+
+
+def _chance_text(chance: float, paths: PathSource) -> str:
+    text = f"on {round(chance * paths.count):,} paths, {chance:.1%}"
+    if isinstance(paths, HistoricalPaths) or not 0 < chance < 1:
+        return text
+    return f"{text} (sampling error {math.sqrt(chance * (1 - chance) / paths.count):.1%})"
+
+
+def notes_on(
+    paths: PathSource,
+    settings: Settings,
+    columns: dict[str, np.ndarray],
+    by_path: list[tuple[int, str]],
+) -> Iterator[str]:
+    """Yield what the paths can and cannot show, and the doubts about their inputs."""
+    years, separate = paths.history_years, paths.history_years / paths.span.years
+    if not isinstance(paths, HistoricalPaths):
+        yield (
+            f"The paths rearrange {years:.1f} years of history. They take its mean returns for "
+            "true, which more paths cannot check: for an asset with a volatility of 15%, the "
+            f"yearly mean has a standard error of {0.15 / math.sqrt(years):.1%}."
+        )
+    elif paths.count > separate:
+        yield (
+            f"The {paths.count:,} paths overlap, and amount to about {separate:.1f} independent "
+            "histories. Their shares say what happened, and are only a rough guide to chances."
+        )
+    yield from paths.notes
+    yield from notes_on_volume(settings, tuple(paths.notes))
+    yield from _on_dated_inputs(paths, settings, columns)
+    if settings.holdings is not None and np.ptp(capital := columns["capital"]) > 0:
+        yield (
+            f"The holdings are the same units at every start, where they are worth from "
+            f"{capital.min():,.0f} to {capital.max():,.0f}. Give capital= to start all alike."
+        )
+    if settings.fill in ("stop", "boundary"):
+        yield f"fill={settings.fill!r} may trade at prices between the rows, ignoring gap risk."
+    yield from gathered_notes(paths, by_path)
+    if settings.tax is not None:
+        yield (
+            "The tax is a model, not a tax return. final_value is before what is not yet paid; "
+            "value_after_tax is after selling everything and paying all of it."
+        )
+
+
+def _on_dated_inputs(
+    paths: PathSource, settings: Settings, columns: dict[str, np.ndarray]
+) -> Iterator[str]:
+    begins, ends, zone = columns["first_time"], columns["time"], paths.zone
+    span = " to ".join(f"{timestamp(at, zone):%Y-%m-%d}" for at in (begins.min(), ends.max()))
+    for item in settings.flows:
+        if isinstance(item, Flows):
+            after, until = item.window(begins, zone)
+            if (np.maximum(after, begins) >= np.minimum(until, ends)).all():
+                yield f"Some Flows start or end outside the paths, {span}, and are never paid."
+        elif later := (on_clock(item.index, zone) > ends.max()).sum():
+            yield f"{later} of the flows fall after the paths, {span}, and are never paid."
+    dated = [("rate", settings.costs.rate)] * isinstance(settings.costs.rate, pd.Series)
+    is_real = isinstance(paths, HistoricalPaths)
+    dated += [("price index", each) for each in price_indices(settings, paths.inflation) if is_real]
+    for name, series in dated:
+        last = on_clock(series.index[-1:], zone)[0]
+        if (ends.max() if is_real else begins[0]) - last > _LONG_UNKNOWN:
+            yield f"The last {name}, of {series.index[-1]:%Y-%m-%d}, stands for all later prices."
