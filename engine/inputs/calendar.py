@@ -131,7 +131,9 @@ def as_dates(argument: str, dates: Any) -> pd.DatetimeIndex:
             index = index.to_timestamp()
         if len(index) and index.dtype.kind in "fiub":
             raise TypeError
-        index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601")).as_unit("ns")
+        if not isinstance(index, pd.DatetimeIndex):  # pandas would look through it for repeats
+            index = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+        index = index.as_unit("ns")
     except (TypeError, ValueError):
         raise InputError(f"{argument} needs dates, as Timestamps or as '2024-03-31'.") from None
     if index.hasnans:

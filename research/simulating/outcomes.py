@@ -1,6 +1,7 @@
 """What a simulation returns."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from ...engine.kernel.state import DAY
 from ...engine.results.display import ShownAsSummary, Summary
 from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.results.result import Result
+from ...engine.rules.currency import also_for
 from ...engine.rules.settings import Settings
 from ...engine.run import run
 from ..sweeping.runner import Effort
@@ -167,6 +169,9 @@ class SimulatedPaths(ShownAsSummary):
     def backtest(self, path: int) -> Result:
         """Return the whole backtest of one row of the table."""
         prices, settings = self._inputs(path)
+        if settings.currency is not None:  # it may name symbols that the path has left out
+            named = also_for(settings.currency, settings.currency.quoted_in)
+            settings = replace(settings, currency=named)
         return run(prices, self._course.policy, settings)
 
     @cached_property

@@ -144,9 +144,9 @@ def _rows_used(
 
 
 def _known_until(index: pd.Series, zone: tzinfo | None) -> int:
-    """Return when the next level of a price index would have come."""
+    """Return a time shortly before the next level of a price index would have come."""
     times = on_clock(index.index, zone)
-    return int(times[-1] + (np.diff(times[-13:]).min() if len(times) > 1 else 0))
+    return int(times[-1] + (np.diff(times[-13:]).min() // 10 * 9 if len(times) > 1 else 0))
 
 
 def exchange_history(
