@@ -1,6 +1,6 @@
 """Runs many strategies, or one on many paths of prices, without Python between them."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Paths(NamedTuple):
 
 
 @inlined
-def _narrow_feed(feed: Feed, every: Feed, path: Record, own_actions: np.ndarray) -> None:
+def _narrow_feed(feed: Any, every: Feed, path: Record, own_actions: np.ndarray) -> None:
     """The dates keep their `last_tick`, which nothing reads where each has one row."""
     feed.times = every.times[path.ticks : path.ticks_end]
     feed.dates = every.dates[path.ticks : path.ticks_end]
@@ -67,7 +67,7 @@ def _narrow_feed(feed: Feed, every: Feed, path: Record, own_actions: np.ndarray)
 
 
 @inlined
-def _narrow_schedule(schedule: Schedule, every: Schedule, path: Record) -> None:
+def _narrow_schedule(schedule: Any, every: Schedule, path: Record) -> None:
     schedule.dues, schedule.ends = every.dues[path.dues :], every.ends[path.ends :]
     schedule.rates = every.rates[path.rates : path.rates_end]
     schedule.flows = every.flows[path.flows : path.flows_end]

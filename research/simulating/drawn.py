@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
-from ...engine.inputs.calendar import day_starts, on_clock, timestamp
+from ...engine.inputs.calendar import day_starts, timestamp
 from ...engine.inputs.chunk import Chunk, PriceSource
-from ...engine.inputs.feed import Prepared, fields_for
+from ...engine.inputs.feed import Prepared
 from ...engine.inputs.prices import Prices, time_index
-from ...engine.inputs.ticks import read_only
-from ...engine.kernel.state import ACTION, DATED, DAY
+from ...engine.kernel.state import DAY
 from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.rules.flows import Flows, index_growth
 from ...engine.rules.pairs import major_unit, pair_name
@@ -22,10 +21,11 @@ from ...engine.rules.settings import Settings
 from ...engine.stretches import Arrivals, Layout, Stretches
 from ..choice.horizon import as_horizon
 from .blocks import Blocks, Bootstrap
+from .layouts import with_exchange_rates, with_payments, with_prices, with_rates
 from .notes import checked_prices
-from .past import exchange_history, past_of
+from .past import past_of
 from .paths import Course, Inflation, Lane, PathSource, date_text, loaded
-from .payments import with_payments
+from .series import DrawnSeries
 from .span import Span, days_to_come, is_monthly
 
 _FEWEST_BLOCKS = 10  # in the past, by default: longer ones would make the paths too alike
@@ -60,8 +60,7 @@ class DrawnPaths(PathSource):
         self.count, self.rows = count, len(self._days)
         self.history_years = np.ptp(used) / DAYS_PER_YEAR
         self._bootstrap = Bootstrap(seed, len(used) - 1, self._block_length(block), self.rows)
-        self._exchange = exchange_history(settings.currency, symbols, self.zone)
-        self._beside_close = self._relative_fields()
+        self._series = DrawnSeries(past, settings.currency, self.zone)
         self._price_notes = prices.notes
         for course in courses:
             self._require_future(course)
@@ -83,18 +82,6 @@ class DrawnPaths(PathSource):
                 "Give a shorter one, or use paths='history'."
             )
         return max(length, 1.0)
-
-    def _relative_fields(self) -> dict[str, np.ndarray]:
-        """Return the other fields as shares of the close, and the volume at its latest level."""
-        fields = self._past.fields
-        shares = {name: each / fields["close"] for name, each in fields.items() if name != "close"}
-        if "volume" in fields:
-            year = max(round(len(self._past.days[self._past.used]) / self.history_years), 1)
-            usual = (
-                pd.DataFrame(fields["volume"].T).rolling(year, min_periods=1).mean().T.to_numpy()
-            )
-            shares["volume"] = fields["volume"] * usual[:, -1:] / np.where(usual > 0, usual, 1.0)
-        return shares
 
     def _require_future(self, course: Course) -> None:
         """Refuse a strategy whose decisions were written down for the real prices."""
@@ -141,48 +128,14 @@ class DrawnPaths(PathSource):
         """Return for each path what the price index has grown by at those points."""
         rows = self._point_rows()
         if isinstance(self.inflation, pd.Series):
-            return self._index(self._bootstrap.blocks(numbers), self.inflation)[:, rows]
+            return self._series.index(self._bootstrap.blocks(numbers), self.inflation)[:, rows]
         levels = index_growth(self.inflation, self._times[0], self._times[rows], self.zone)
         return np.tile(levels, (len(numbers), 1))
-
-    def _latest(self, series: pd.Series) -> np.ndarray:
-        """Return a dated series on the rows that steps are drawn from, as a single series."""
-        closes = self._past.times[self._past.used] + DAY - 1
-        rows = on_clock(series.index, self.zone).searchsorted(closes, "right") - 1
-        return series.to_numpy()[None, np.maximum(rows, 0)]
-
-    def _index(self, blocks: Blocks, index: pd.Series) -> np.ndarray:
-        return blocks.compounded(self._latest(index), np.ones(1))[:, 0]
-
-    def _rates(self, blocks: Blocks, rate: pd.Series) -> np.ndarray:
-        """Return the rate on each row but the last: that in force when the next step began."""
-        return blocks.gathered(np.roll(self._latest(rate), 1), np.zeros(1))[:, 0, 1:]
-
-    def _exchange_rates(self, blocks: Blocks) -> np.ndarray:
-        past, known = self._past, self._exchange
-        # A month's rate is that of a monthly row, whichever of its days the row is dated on.
-        closes = self.span.days_from(past.days, self._by_month)[:, 0]
-        if np.median(np.diff(known.index)) < np.median(np.diff(past.days)) / 2:
-            closes = past.days
-        levels = known.to_numpy().T[:, np.maximum(known.index.searchsorted(closes, "right") - 1, 0)]
-        return blocks.compounded(levels[:, past.used], levels[:, -1])
-
-    def _fields(self, blocks: Blocks, course: Course) -> dict[str, np.ndarray]:
-        """Return the prices that a strategy reads, by path, symbol and row."""
-        columns = [self._past.symbols.index(symbol) for symbol in course.symbols]
-        closes = self._past.fields["close"][columns]
-        fields = {"close": blocks.compounded(closes[:, self._past.used], closes[:, -1])}
-        for name in self._beside_close.keys() & set(fields_for(course.reading)):
-            shares = self._beside_close[name][columns]
-            fields[name] = blocks.gathered(shares[:, self._past.used], shares[:, -1])
-            if name != "volume":
-                fields[name] *= fields["close"]
-        return fields
 
     def inputs(self, number: int, course: Course, settings: Settings) -> tuple[Prices, Settings]:
         """Return the path's rows, after the real ones if anything looks back at those."""
         blocks, times = self._bootstrap.blocks(np.array([number])), self._times
-        fields = {name: each[0] for name, each in self._fields(blocks, course).items()}
+        fields = {name: each[0] for name, each in self._series.prices(blocks, course).items()}
         changes = self._drawn_settings(blocks, settings, with_old_rates=settings.tax is not None)
         if course.instructions.asks_python or settings.has_impact:
             columns = [self._past.symbols.index(symbol) for symbol in course.symbols]
@@ -201,16 +154,18 @@ class DrawnPaths(PathSource):
         changes: dict[str, Any] = {"trade_from": None}
         dates = time_index(self._days * DAY, None)
         if isinstance(rate := settings.costs.rate, pd.Series):
-            rates = pd.Series(self._rates(blocks, rate)[0], dates[:-1])
+            rates = pd.Series(self._series.rates(blocks, rate)[0], dates[:-1])
             changes["costs"] = replace(settings.costs, rate=rates)
         changes["flows"] = [
-            replace(item, indexed=pd.Series(self._index(blocks, item.indexed)[0], dates))
+            replace(item, indexed=pd.Series(self._series.index(blocks, item.indexed)[0], dates))
             if isinstance(item, Flows) and isinstance(item.indexed, pd.Series)
             else item
             for item in settings.flows
         ]
-        if settings.currency is not None and not (known := self._exchange).empty:
-            rates = pd.DataFrame(self._exchange_rates(blocks)[0].T, self._days, known.columns)
+        if settings.currency is not None and not (known := self._series.known_exchange_rates).empty:
+            rates = pd.DataFrame(
+                self._series.exchange_rates(blocks)[0].T, self._days, known.columns
+            )
             if with_old_rates:
                 rates = pd.concat([known[known.index < self._days[0]], rates])
             base = major_unit(settings.currency.base)[0]
@@ -223,7 +178,7 @@ class DrawnPaths(PathSource):
         """Return a way to run many paths at once, unless the loop must return to Python."""
         if not course.stays_compiled(settings):
             return None
-        if settings.limits_volume and "volume" not in self._beside_close:
+        if settings.limits_volume and "volume" not in self._past.fields:
             return None
         prices, first = self.inputs(0, course, settings)
         prepared = Prepared(prices.chunk, course.symbols, self.zone, course.reading, prices.label)
@@ -244,64 +199,26 @@ class DrawnPaths(PathSource):
         layout = model._replace(
             places=model.places.repeat(count), labels_taken=model.labels_taken.repeat(count)
         )
-        layout = self._with_rates(
-            self._with_prices(layout, blocks, course), blocks, course, settings
+        layout = with_prices(
+            layout, self._series.prices(blocks, course), self._series.widest_spread
         )
+        if isinstance(rate := settings.costs.rate, pd.Series):
+            layout = with_rates(layout, self._times[:-1], self._series.rates(blocks, rate))
+        if settings.currency is not None and len(
+            known := self._series.known_exchange_rates.columns
+        ):
+            drawn = dict(
+                zip(known, self._series.exchange_rates(blocks).swapaxes(0, 1), strict=True)
+            )
+            layout = with_exchange_rates(layout, settings.currency, course.symbols, drawn)
 
         def growth(place: int, times: np.ndarray, chosen: np.ndarray) -> np.ndarray:
             index = settings.flows[place].indexed
             if not isinstance(index, pd.Series):
                 return index_growth(index, self._times[0], times, self.zone)[chosen]
             rows = self._times.searchsorted(times[chosen[0]], "right") - 1
-            return self._index(blocks, index)[:, rows]
+            return self._series.index(blocks, index)[:, rows]
 
         ends = np.full(count, self._times[0]), np.full(count, self._times[-1])
         layout = with_payments(layout, settings.flows, ends, self.zone, growth)
         return stretches.run(layout, self.moments(numbers))
-
-    def _with_prices(self, layout: Layout, blocks: Blocks, course: Course) -> Layout:
-        fields, places = self._fields(blocks, course), layout.places
-        places["cell"] = np.arange(len(places)) * fields["close"][0].size
-        changes: dict[str, Any] = {"row_stride": 1, "asset_stride": self.rows}
-        if (dividends := fields.pop("dividend", None)) is not None:
-            paths, ticks, assets = np.nonzero(dividends.transpose(0, 2, 1))
-            changes["actions"] = actions = np.ones(len(paths), ACTION)
-            actions["tick"], actions["asset"] = ticks, assets
-            actions["dividend"] = dividends[paths, assets, ticks]
-            limits = paths.searchsorted(np.arange(len(places) + 1))
-            places["actions"], places["actions_end"] = limits[:-1], limits[1:]
-        if "bid" in fields:
-            sides = np.abs(np.r_[self._beside_close["bid"], self._beside_close["ask"]] - 1)
-            changes["widest_spread"] = float(np.fmax.reduce(sides, axis=None, initial=0)) * 1.001
-        read = {name: each for name, each in fields.items() if len(getattr(layout.feed, name))}
-        changes |= {name: read_only(each.ravel()) for name, each in read.items()}
-        return layout._replace(feed=layout.feed._replace(**changes))
-
-    def _with_rates(
-        self, layout: Layout, blocks: Blocks, course: Course, settings: Settings
-    ) -> Layout:
-        places, pooled = layout.places, {}
-        if isinstance(rate := settings.costs.rate, pd.Series):
-            pooled["rates"] = rates = np.empty((len(places), self.rows - 1), DATED)
-            rates["time"], rates["amount"] = self._times[:-1], self._rates(blocks, rate)
-        currency = settings.currency
-        if (
-            currency is not None
-            and not self._exchange.empty
-            and (codes := currency.foreign(course.symbols))
-        ):
-            drawn = dict(
-                zip(self._exchange, self._exchange_rates(blocks).swapaxes(0, 1), strict=True)
-            )
-            table = np.tile(
-                layout.schedule.exchange_rates.reshape(-1, len(codes)), (len(places), 1, 1)
-            )
-            for column, (major, parts) in enumerate(map(major_unit, codes)):
-                if major in drawn:
-                    table[:, :, column] = drawn[major] * (major_unit(currency.base)[1] / parts)
-            pooled["exchange_rates"] = read_only(table)
-        for name, each in pooled.items():
-            places[name] = np.arange(len(places)) * each[0].size
-            places[f"{name}_end"] = places[name] + each[0].size
-        schedule = layout.schedule._replace(**{name: each.ravel() for name, each in pooled.items()})
-        return layout._replace(schedule=schedule)

@@ -56,7 +56,8 @@ class SimulatedPaths(ShownAsSummary):
     @cached_property
     def table(self) -> pd.DataFrame:
         """A row per path, with the figures of its backtest. Historical ones have their dates."""
-        columns, table = self._columns, {}
+        columns = self._columns
+        table: dict[str, Any] = {}
         start, end, stopped = (
             time_index(columns[name], self._paths.zone)
             for name in ("first_time", "time", "stopped_at")

@@ -14,8 +14,6 @@ from ...engine.inputs.prices import Prices
 from ...engine.inputs.ticks import widen
 from ...engine.kernel.state import DAY, NEVER
 from ...engine.results.summary import listed
-from ...engine.rules.currency import Currency
-from ...engine.rules.pairs import major_unit
 from ...engine.rules.settings import READY, Settings
 from ..choice.spacing import holes, last_change
 from .paths import Inflation, date_text, first_moments, price_indices
@@ -147,23 +145,3 @@ def _known_until(index: pd.Series, zone: tzinfo | None) -> int:
     """Return a time shortly before the next level of a price index would have come."""
     times = on_clock(index.index, zone)
     return int(times[-1] + (np.diff(times[-13:]).min() // 10 * 9 if len(times) > 1 else 0))
-
-
-def exchange_history(
-    currency: Currency | None, symbols: tuple[str, ...], zone: tzinfo | None
-) -> pd.DataFrame:
-    """Return what a major unit of each foreign currency was worth at each date's close.
-
-    It has no columns if nothing is foreign or no rate varies.
-    """
-    if currency is None or not (codes := currency.foreign(symbols)):
-        return pd.DataFrame()
-    table, (base, base_parts) = currency.table(symbols, zone), major_unit(currency.base)
-    is_dated, rates = table.ends > -NEVER, table.rates.reshape(-1, len(codes))
-    columns = {
-        major: rates[is_dated, column] * parts / base_parts
-        for column, (major, parts) in enumerate(map(major_unit, codes))
-        if major != base and is_dated.any()
-    }
-    frame = pd.DataFrame(columns, local_days(table.ends[is_dated], zone))
-    return frame[~frame.index.duplicated("last")]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import tzinfo
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ from ...engine.start import symbols_for
 from ...engine.stretches import Arrivals
 from .span import Span
 
-Inflation = float | pd.Series | None
+Inflation: TypeAlias = float | pd.Series | None
 Lane = Callable[[np.ndarray], Arrivals]  # takes the paths with these numbers to their ends
 
 

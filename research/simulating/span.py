@@ -33,7 +33,7 @@ class Span:
         """
         whole = self._months.astype(np.int64)
         if by_month:
-            return _first_days(months_of(firsts)[:, None] + whole + 1) - 1
+            return month_ends(months_later(firsts[:, None], whole))
         rest = np.round((self._months - whole) * DAYS_PER_YEAR / 12).astype(np.int64)
         return months_later(firsts[:, None], whole) + rest
 
@@ -41,6 +41,11 @@ class Span:
 def months_of(days: np.ndarray) -> np.ndarray:
     """Return the month of each date, counted from 1970."""
     return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+
+
+def month_ends(days: np.ndarray) -> np.ndarray:
+    """Return the last day of each date's month."""
+    return _first_days(months_of(days) + 1) - 1
 
 
 def _first_days(months: np.ndarray) -> np.ndarray:
@@ -64,7 +69,7 @@ def days_to_come(past: np.ndarray, today: int, span: Span) -> np.ndarray:
         months, elapsed = months_of(np.array([today, last])), np.ptp(months_of(past))
         open_days = months_later(np.array([today]), np.arange(1, np.ptp(months) + 1))
         if np.median(past - _first_days(months_of(past))) >= _LATE_IN_THE_MONTH:
-            open_days = _first_days(months_of(open_days) + 1) - 1
+            open_days = month_ends(open_days)
     else:
         counts, before = np.bincount(weekday(past), minlength=7), np.arange(past[0], past[-1]) + 1
         is_open = counts >= _USUAL_WEEKDAY * counts.max()

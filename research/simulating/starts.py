@@ -27,9 +27,9 @@ from ...engine.rules.settings import Settings
 from ...engine.rules.triggers import Every
 from ...engine.start import AT_ONCE, trading_begins
 from ...engine.stretches import Arrivals, Stretches
+from .layouts import with_payments
 from .notes import checked_prices
 from .paths import Course, Inflation, Lane, PathSource, date_text, first_moments, loaded
-from .payments import with_payments
 from .span import Span, is_monthly, months_of
 
 

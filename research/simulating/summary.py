@@ -137,7 +137,7 @@ def _on_dated_inputs(
                 yield f"Some Flows start or end outside the paths, {span}, and are never paid."
         elif later := (on_clock(item.index, zone) > ends.max()).sum():
             yield f"{later} of the flows fall after the paths, {span}, and are never paid."
-    dated = [("rate", settings.costs.rate)] * isinstance(settings.costs.rate, pd.Series)
+    dated = [("rate", rate)] if isinstance(rate := settings.costs.rate, pd.Series) else []
     is_real = isinstance(paths, HistoricalPaths)
     dated += [("price index", each) for each in price_indices(settings, paths.inflation) if is_real]
     for name, series in dated:

@@ -150,7 +150,7 @@ class TalliedSimulation:
     def step(self, prepared: Prepared) -> None:
         self._take(self._simulation.draft_step(prepared))
 
-    def finish(self, label: str) -> list[Finished]:
+    def finish(self, label: str) -> list[Noted]:
         simulation, last = self._simulation, np.empty((1, 1), DAILY_CLOSE)
         self._take(simulation.draft_finish(label, resumable=False))
         account, needs = (
