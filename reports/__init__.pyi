@@ -7,6 +7,7 @@ from .holdings import plot_costs, plot_weights
 from .outlook import plot_forecast, plot_leverage
 from .panels import overview
 from .performance import plot_drawdown, plot_equity
+from .returns import plot_monthly_returns, plot_rolling_returns
 from .run_report import write_report
 
 __all__ = [
@@ -21,6 +22,8 @@ __all__ = [
     "plot_half_life_density",
     "plot_half_life_intervals",
     "plot_leverage",
+    "plot_monthly_returns",
+    "plot_rolling_returns",
     "plot_sweep",
     "plot_weights",
     "write_batch_report",

@@ -11,24 +11,20 @@ from ..engine.errors import InputError
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from .performance import recorded_times
-from .style import (
-    DOWN,
-    GREEN,
-    GREY,
-    SKY,
-    UP,
-    add_legend,
-    ink,
-    show_amounts,
-    show_percent,
-    show_times,
-    styled,
-)
+from .layers import Layer, new_layer
+from .performance import layer_without_flows, recorded_times
+from .style import DOWN, GREEN, GREY, ORANGE, SKY, UP, ink, show_amounts, show_percent, styled
 from .thinning import draw_line, extreme_rows, instants
 
-_FORCED = ("margin", "ruin")
-ON_DATES = ("calendar", "timer")  # they say nothing about the market, so they are not counted
+_BY_PRICE = ("boundary", "band")  # only these are up or down, and counted as crossings
+_ON_DATES = ("calendar", "timer")
+# Whatever else ends a spell: its name in the legend, triggers, marker and colour.
+_OTHER_MARKS = (
+    ("by margin or ruin", ("margin", "ruin"), "X", None),
+    ("by harvest", ("harvest",), "s", GREEN),
+    ("by signal", ("signal", "limit"), "D", ORANGE),
+    ("by stop", ("stop-loss", "trailing-stop", "take-profit", "time-stop"), "P", DOWN),
+)
 _MARKER_SLICES = 400
 
 
@@ -38,12 +34,14 @@ def plot_corridor(
     start: Any = None,
     end: Any = None,
     relative: bool = False,
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the value between its boundaries, with a mark at each crossing.
 
     Only a `ValueBoundary` has a corridor; under other rules the crossings are drawn alone.
-    Calendar dates are marked but not counted. Deposits and withdrawals are left out.
+    Calendar dates, signals and stops have marks of their own, and are neither up nor down. A
+    deposit or withdrawal moves the value and its boundaries alike.
 
     Parameters
     ----------
@@ -52,7 +50,9 @@ def plot_corridor(
         Draw only this part. Both are included, so ``end="2008"`` takes in all of 2008.
     relative : bool
         Draw the change since the last crossing, which makes the corridor flat and shows how far
-        each crossing overshot it.
+        each crossing overshot it. This leaves out deposits and withdrawals.
+    label : str, optional
+        Its name in the legend, for several on one `ax`.
     ax : Axes, optional
 
     Returns
@@ -60,35 +60,60 @@ def plot_corridor(
     Axes
     """
     first, last = _window(result, start, end)
-    spells = _spells(result, first, last)
+    stop = last if result.stopped_at is None else min(last, instants([result.stopped_at])[0])
+    if stop < first:
+        raise InputError(f"The account ended on {when(result.stopped_at)}; give an earlier start.")
+    spells = _spells(result, first, stop)
     ends = instants(spells["time"])
     base = spells["level_before"].to_numpy() if relative else np.ones(len(spells))
     lower, upper, observed = (
         spells[column].to_numpy() / base - relative for column in ("lower", "upper", "observed")
     )
-    is_crossing = (spells["direction"] != 0).to_numpy() & (ends <= last)
-    times, levels = _path(result, spells, first, last, relative)
+    paid_at, scales = (ends[:0], np.ones(1)) if relative else _flow_scales(result)
+    observed = observed * scales[np.searchsorted(paid_at, ends)]
+    is_crossing = (spells["direction"] != 0).to_numpy() & (ends <= stop)
+    times, levels = _path(result, spells, first, stop, relative)
     # A crossing's row is recorded after its trades, so what was seen before them goes in first.
     places = np.searchsorted(times, ends[is_crossing])
     times = np.insert(times, places, ends[is_crossing])
     levels = np.insert(levels, places, observed[is_crossing])
 
-    ax = styled(ax, "Change since the last crossing" if relative else "Value and crossings")
-    crowded = is_crossing.sum() > 100
-    draw_line(ax, times, levels, color=GREY, linewidth=0.4 if crowded else 0.9)
-    entries = []
+    if relative:
+        layer = layer_without_flows(result, ax, "Change since the last crossing", label)
+    else:
+        layer = new_layer(styled(ax, "Value and crossings"), label)
+    ax, crowded = layer.ax, is_crossing.sum() > 100
+    look = {"color": GREY} if layer.is_plain else layer.look()
+    layer.add(draw_line(ax, times, levels, linewidth=0.4 if crowded else 0.9, **look), "", "{}")
     if np.isfinite(lower).any():
-        edges = np.r_[first, np.minimum(ends, last)]
-        entries.append((_draw_band(ax, edges, lower, upper), "Corridor"))
-    entries += _draw_crossings(ax, spells[is_crossing], observed[is_crossing], crowded)
+        inside = paid_at[(paid_at > first) & (paid_at < stop)]
+        edges = np.sort(np.r_[first, np.minimum(ends, stop), inside])
+        spell = np.searchsorted(ends, edges[1:]).clip(max=len(ends) - 1)
+        scale = scales[np.searchsorted(paid_at, edges[1:])]
+        _draw_band(layer, edges, lower[spell] * scale, upper[spell] * scale)
+    _draw_crossings(layer, spells[is_crossing], observed[is_crossing], crowded)
     ax.margins(y=0.08)
     if relative:
         show_percent(ax.yaxis)
     else:
-        show_amounts(ax, levels.min(), levels.max())
-    show_times(ax, first, last, result.zone)
-    add_legend(ax, entries)
-    return ax
+        show_amounts(ax, *ax.dataLim.intervaly)
+    layer.show_times(first, last, result.zone)
+    return layer.finish()
+
+
+def counted_crossings(result: Result) -> pd.DataFrame:
+    """Return the crossings that a boundary or a band made."""
+    return result.crossings[result.crossings["trigger"].isin(_BY_PRICE)]
+
+
+def _flow_scales(result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times of flows, and the money in one unit of level before each and after all."""
+    flows = AccountView(result).log.flows
+    before = flows["value_before"]
+    shares = np.divide(flows["amount"], before, out=np.zeros(len(flows)), where=before > 0)
+    scales = np.cumprod(np.r_[1.0, 1 + shares])
+    scales[0] = result.capital != 0
+    return instants(result.flows.index), scales
 
 
 def _window(result: Result, start: Any, end: Any) -> tuple[np.datetime64, np.datetime64]:
@@ -124,43 +149,41 @@ def _spells(result: Result, first: np.datetime64, last: np.datetime64) -> pd.Dat
 def _path(
     result: Result, spells: pd.DataFrame, first: np.datetime64, last: np.datetime64, relative: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    times, levels = recorded_times(result), result.starting_value * AccountView(result).growth
+    times = recorded_times(result)
     inside = (times >= first) & (times <= last)
-    times, levels = times[inside], levels[inside]
     if not relative:
-        return times, levels
+        return times[inside], result.equity.to_numpy()[inside]
+    times, levels = times[inside], result.starting_value * AccountView(result).growth[inside]
     ends = instants(spells["time"][spells["direction"] != 0])
     bases = np.r_[spells["level_before"], np.nan]  # no spell follows ruin
     return times, levels / bases[np.searchsorted(ends, times, "right")] - 1
 
 
-def _draw_band(ax: Axes, edges: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Any:
+def _draw_band(layer: Layer, edges: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
     """Give each spell both its corners, so that one without boundaries hides no neighbour."""
     edges, lower, upper = edges.repeat(2)[1:-1], lower.repeat(2), upper.repeat(2)
     rows = extreme_rows(edges, lower)
-    look: dict[str, Any] = {"color": SKY, "alpha": 0.3, "linewidth": 0}
-    return ax.fill_between(edges[rows], lower[rows], upper[rows], **look)
+    colour, alpha = (SKY, 0.3) if layer.is_plain else (layer.colour, 0.15)
+    look: dict[str, Any] = {"color": colour, "alpha": alpha, "linewidth": 0}
+    layer.add(layer.ax.fill_between(edges[rows], lower[rows], upper[rows], **look), "Corridor", "")
 
 
 def _draw_crossings(
-    ax: Axes, crossings: pd.DataFrame, heights: np.ndarray, crowded: bool
-) -> list[tuple[Any, str]]:
+    layer: Layer, crossings: pd.DataFrame, heights: np.ndarray, crowded: bool
+) -> None:
     times, is_up = instants(crossings["time"]), (crossings["direction"] > 0).to_numpy()
-    size = 3 if crowded else 6
-    on_dates, kinds = crossings["trigger"].isin(ON_DATES).to_numpy(), []
-    if not (on_dates.any() and on_dates.all()):
-        kinds += [("up", is_up & ~on_dates, "^", UP, size)]
-        kinds += [("down", ~is_up & ~on_dates, "v", DOWN, size)]
+    size, kinds = 3 if crowded else 6, []
+    by_price, on_dates = (crossings["trigger"].isin(of).to_numpy() for of in (_BY_PRICE, _ON_DATES))
+    if by_price.any():
+        kinds += [("up", is_up & by_price, "^", UP, size)]
+        kinds += [("down", ~is_up & by_price, "v", DOWN, size)]
     if on_dates.any():
         kinds.append(("Calendar dates", on_dates, "o", GREY, size // 2 + 1))
-    if (is_forced := crossings["trigger"].isin(_FORCED).to_numpy()).any():
-        kinds.append(("by margin or ruin", is_forced, "X", ink(), size + 2))
-    if (is_harvest := (crossings["trigger"] == "harvest").to_numpy()).any():
-        kinds.append(("by harvest", is_harvest, "v", GREEN, size))
-    entries = []
+    for name, triggers, marker, colour in _OTHER_MARKS:
+        if (chosen := crossings["trigger"].isin(triggers).to_numpy()).any():
+            kinds.append((name, chosen, marker, colour or ink(), size + (-1 if colour else 2)))
     for name, chosen, marker, colour, points in kinds:
         rows = np.flatnonzero(chosen)[extreme_rows(times[chosen], heights[chosen], _MARKER_SLICES)]
-        (marks,) = ax.plot(times[rows], heights[rows], marker, color=colour, zorder=4)
-        marks.set(markersize=points, markeredgewidth=0)
-        entries.append((marks, name if chosen is on_dates else f"{chosen.sum():,} {name}"))
-    return entries
+        (marks,) = layer.ax.plot(times[rows], heights[rows], marker, zorder=4, markeredgewidth=0)
+        marks.set(markersize=points, color=colour if layer.is_plain else layer.colour)
+        layer.add(marks, name if chosen is on_dates else f"{chosen.sum():,} {name}")

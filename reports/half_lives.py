@@ -7,35 +7,41 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..engine.errors import InputError
+from .layers import new_layer, shared_title
 from .style import (
     AS_TEXT,
     BLUE,
     GREY,
     SKY,
     SMALL,
-    add_legend,
     mark,
     printable,
     require,
     say,
     show_log_ticks,
     styled,
+    titled,
 )
 
 if TYPE_CHECKING:
     from ..stats.halflife import HalfLife
 
 _COLUMNS = ["half_life", "lower", "upper"]
+_NO_DENSITY = "The fitted model does not revert, so there is no density."
 _LOG_SCALE_FROM = 20  # the ratio of the longest half-life to the shortest
 
 
-def plot_half_life_density(estimate: "HalfLife", *, ax: Axes | None = None) -> Axes:
+def plot_half_life_density(
+    estimate: "HalfLife", *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw the density of the bootstrap half-lives, with its highest density regions shaded.
 
     Parameters
     ----------
     estimate : HalfLife
         From ``half_life(series, "hdr")``.
+    label : str, optional
+        Its name in the legend, for several on one `ax`.
     ax : Axes, optional
 
     Returns
@@ -45,37 +51,50 @@ def plot_half_life_density(estimate: "HalfLife", *, ax: Axes | None = None) -> A
     require("estimate", estimate, "regions", "what half_life(series, 'hdr') returns")
     if estimate.method != "hdr":
         raise InputError(f"{estimate.method!r} gives no density; use half_life(series, 'hdr').")
-    ax = styled(ax, f"Half-life of {printable(estimate.name)}")
+    title = shared_title(ax, f"Half-life of {printable(estimate.name)}", "Half-lives")
+    layer = new_layer(styled(ax, title), label, "Series")
+    ax, own = layer.ax, None if layer.is_plain else layer.colour
     density, regions = estimate.density, estimate.regions
     if density is None or regions is None:
-        return say(ax, "The fitted model does not revert, so there is no density.")
+        layer.add(ax.plot([], **layer.look())[0], "", "{}: does not revert")
+        if layer.is_plain:
+            layer.kept["excuse"] = say(ax, _NO_DENSITY).texts[-1]
+        return layer.finish()
+    if layer.earlier and "excuse" in layer.earlier[0].kept:
+        layer.earlier[0].kept.pop("excuse").remove()
     least, most = regions["lower"].min(), regions["upper"].max()
-    ax.plot(density, color=BLUE, linewidth=1.2)
+    ax.plot(density, linewidth=1.2, **layer.look())
     for lower, upper in regions[["lower", "upper"]].to_numpy():
         points = np.r_[lower, density.loc[lower:upper].index, upper]
         heights = np.interp(points, density.index, density)
-        area = ax.fill_between(points, heights, color=SKY, alpha=0.45, linewidth=0)
-    mode = mark(ax, estimate.half_life)
+        area = ax.fill_between(points, heights, color=own or SKY, alpha=0.4, linewidth=0)
+    layer.add(mark(ax, estimate.half_life, own), f"Estimate {_rows(estimate.half_life)}")
+    pieces = f" in {len(regions)} pieces" * (len(regions) > 1)
+    layer.add(area, f"{100 * estimate.level:g}% region{pieces}: {_rows(least)} to {_rows(most)}")
+    layer.kept["ends"] = [least, most]
+    ends = [end for each in (*layer.earlier, layer) for end in each.kept.get("ends", ())]
+    least, most = min(ends), max(ends)
     if least > 0 and most / least > _LOG_SCALE_FROM:
         ax.set(xscale="log", xlim=(least / 1.5, most * 2), xlabel="Rows, log scale")
         show_log_ticks(ax.xaxis, 3 * most / least)
     else:
         margin = (most - least) / 3
-        ax.set(xlim=(max(least - margin, 0), most + margin), xlabel="Rows")
+        ax.set(xscale="linear", xlim=(max(least - margin, 0), most + margin), xlabel="Rows")
     ax.set(yticks=[], ylabel="Density per row", ylim=(0, None))
-    pieces = f" in {len(regions)} pieces" * (len(regions) > 1)
-    region = f"{100 * estimate.level:g}% region{pieces}: {_rows(least)} to {_rows(most)}"
-    add_legend(ax, [(mode, f"Estimate {_rows(estimate.half_life)}"), (area, region)])
-    return ax
+    return layer.finish()
 
 
-def plot_half_life_intervals(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_half_life_intervals(
+    table: pd.DataFrame, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw each row's half-life and interval. Infinity has its own place, past a break.
 
     Parameters
     ----------
     table : DataFrame
-        From `compare_half_lives` or `half_lives`.
+        From `compare_half_lives` or `half_lives`. To show several tables, concatenate them.
+    label : str, optional
+        A name for the title.
     ax : Axes, optional
 
     Returns
@@ -85,7 +104,7 @@ def plot_half_life_intervals(table: pd.DataFrame, *, ax: Axes | None = None) -> 
     if not isinstance(table, pd.DataFrame) or not set(_COLUMNS) <= set(table) or table.empty:
         raise InputError("table must have rows from compare_half_lives() or half_lives().")
     figures, places = table[_COLUMNS].to_numpy(float), np.arange(len(table))
-    ax = styled(ax, "Half-lives and their intervals", height=1.1 + 0.28 * len(table))
+    ax = styled(ax, titled("Half-lives and their intervals", label), height=1.1 + 0.28 * len(table))
     points, lower, upper = np.clip(figures, *_scale(ax, figures)).T
     ax.hlines(places, lower, upper, color=SKY, linewidth=3)
     is_open = np.isinf(figures[:, 2]) & ~np.isinf(figures[:, 0])

@@ -12,14 +12,20 @@ from matplotlib.colors import CenteredNorm, Normalize
 from matplotlib.image import AxesImage
 
 from ..engine.errors import InputError, require_choice
-from .style import AS_TEXT, PALE, SMALL, printable, require, round_ticks, styled
+from .style import AS_TEXT, PALE, SMALL, printable, require, round_ticks, styled, titled
 
 _SHARES = ("total_return", "growth", "volatility", "max_drawdown", "turnover", "win_rate")
 _MOST_TICKS = 15
 
 
 def plot_sweep(
-    table: pd.DataFrame, x: str, y: str, *, value: str = "sharpe", ax: Axes | None = None
+    table: pd.DataFrame,
+    x: str,
+    y: str,
+    *,
+    value: str = "sharpe",
+    label: str | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw a heat map of one column of a sweep.
 
@@ -34,6 +40,8 @@ def plot_sweep(
         The columns of two parameters.
     value : str
         The column to colour by.
+    label : str, optional
+        A name for the title.
     ax : Axes, optional
 
     Returns
@@ -48,7 +56,7 @@ def plot_sweep(
     cells = np.full((len(down), len(across)), np.nan)
     cells[rows, columns] = figures
 
-    ax = styled(ax, printable(value).replace("_", " ").capitalize(), height=4.2)
+    ax = styled(ax, titled(printable(value).replace("_", " ").capitalize(), label), height=4.2)
     image = ax.imshow(
         cells, origin="lower", aspect="auto", interpolation="none", **_colours(figures)
     )

@@ -8,12 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
+from ..engine.errors import InputError
+from .layers import Layer, new_layer
+from .performance import WITHOUT_FLOWS
 from .style import (
     BLUE,
     GREY,
     ORANGE,
     RED,
-    add_legend,
     mark,
     require,
     show_amounts,
@@ -23,6 +25,7 @@ from .style import (
 
 FAN_QUANTILES = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 _LAYER_OPACITY = 0.17
+_HOURS = {"years": 24 * 365.25, "days": 24, "hours": 1}
 
 
 class Forecast(Protocol):
@@ -38,13 +41,17 @@ class PortfolioChoice(Protocol):
     def curve(self) -> pd.DataFrame: ...
 
 
-def plot_forecast(forecast: Forecast, *, ax: Axes | None = None) -> Axes:
+def plot_forecast(forecast: Forecast, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the median of the future value, within bands that hold 50%, 90% and 98% of outcomes.
+
+    A forecast knows of no future deposits or withdrawals, as the title says.
 
     Parameters
     ----------
     forecast : Forecast
         From `crossings.forecast`, or its ``lattice``.
+    label : str, optional
+        Its name in the legend, for several on one `ax`.
     ax : Axes, optional
 
     Returns
@@ -57,35 +64,53 @@ def plot_forecast(forecast: Forecast, *, ax: Axes | None = None) -> Axes:
     if unit == "years" and fan.index[-1] < 0.5:
         days = fan.index * 365.25
         unit, fan.index = ("days", days) if days[-1] >= 2 else ("hours", 24 * days)
-    ax = styled(ax, "Forecast of the value")
-    entries = draw_fan(ax, fan)
-    entries.append((ax.axhline(present, color=GREY, linewidth=1, linestyle="--"), "Now"))
-    show_amounts(ax, fan.min(axis=None), fan.max(axis=None))
+    layer = new_layer(styled(ax, "Forecast of the value" + WITHOUT_FLOWS), label, "Forecast")
+    ax, layer.kept["unit"] = layer.ax, unit
+    if layer.earlier and (shown := layer.earlier[0].kept.get("unit", unit)) != unit:
+        if "rows" in (shown, unit):
+            raise InputError(
+                f"ax shows {shown} ahead, and this forecast is in {unit}; use another."
+            )
+        fan.index, unit = fan.index * _HOURS[unit] / _HOURS[shown], shown
+    add_fan(layer, fan)
+    layer.add(ax.axhline(present, color=GREY, linewidth=1, linestyle="--"), "Now", "")
+    show_amounts(ax, *ax.dataLim.intervaly)
     ax.set_xlabel(f"{unit.capitalize()} ahead")
-    add_legend(ax, entries)
-    return ax
+    return layer.finish()
 
 
-def draw_fan(ax: Axes, quantiles: pd.DataFrame) -> list[tuple[Any, str]]:
+def add_fan(layer: Layer, quantiles: pd.DataFrame) -> None:
+    """Draw a fan in a layer's colour. The first one's legend explains the bands of all."""
+    (median, _), *bands = draw_fan(layer.ax, quantiles, layer.colour)
+    layer.add(median, "Median", "{}: median")
+    for band, share in bands:
+        layer.add(band, share, "" if layer.earlier else share)
+
+
+def draw_fan(ax: Axes, quantiles: pd.DataFrame, colour: str = BLUE) -> list[tuple[Any, str]]:
     """Draw a column for each of `FAN_QUANTILES` as nested bands; return the legend's entries."""
     entries: list[tuple[Any, str]] = []
     for depth in range(len(FAN_QUANTILES) // 2):
         low, high = FAN_QUANTILES[depth], FAN_QUANTILES[-1 - depth]
-        colour = to_rgba(BLUE, _LAYER_OPACITY)
-        ax.fill_between(quantiles.index, quantiles[low], quantiles[high], color=colour, linewidth=0)
-        stacked = to_rgba(BLUE, 1 - (1 - _LAYER_OPACITY) ** (depth + 1))
+        shade = to_rgba(colour, _LAYER_OPACITY)
+        ax.fill_between(quantiles.index, quantiles[low], quantiles[high], color=shade, linewidth=0)
+        stacked = to_rgba(colour, 1 - (1 - _LAYER_OPACITY) ** (depth + 1))
         entries.insert(0, (Patch(facecolor=stacked), f"{high - low:.0%}"))
     ax.margins(x=0)
-    return [(ax.plot(quantiles.index, quantiles[0.5], color=BLUE)[0], "Median"), *entries]
+    return [(ax.plot(quantiles.index, quantiles[0.5], color=colour)[0], "Median"), *entries]
 
 
-def plot_leverage(choice: PortfolioChoice, *, ax: Axes | None = None) -> Axes:
+def plot_leverage(
+    choice: PortfolioChoice, *, label: str | None = None, ax: Axes | None = None
+) -> Axes:
     """Draw the yearly log growth of the best candidate at each leverage, and mark the choice.
 
     Parameters
     ----------
     choice : PortfolioChoice
         From `optimal_portfolio` or `brownian_portfolio`.
+    label : str, optional
+        Its name in the legend, for several on one `ax`.
     ax : Axes, optional
 
     Returns
@@ -98,22 +123,22 @@ def plot_leverage(choice: PortfolioChoice, *, ax: Axes | None = None) -> Axes:
     growth, equivalent = (
         curve[name].where(survived) for name in ("log_growth", "certainty_equivalent")
     )
-    ax = styled(ax, "Growth against leverage")
+    layer = new_layer(styled(ax, "Growth against leverage"), label)
+    ax, own = layer.ax, None if layer.is_plain else layer.colour
     ax.axhline(0, color=GREY, linewidth=0.6)
-    entries = [(ax.plot(growth, ".-", color=BLUE, markersize=4)[0], "Growth")]
+    layer.add(ax.plot(growth, marker=".", markersize=4, **layer.look())[0], "Growth")
     if not np.allclose(growth, equivalent, equal_nan=True):
-        (line,) = ax.plot(equivalent, ".-", color=ORANGE, markersize=4)
-        entries.append((line, "Certainty equivalent"))
+        (line,) = ax.plot(equivalent, ".:" if own else ".-", color=own or ORANGE, markersize=4)
+        layer.add(line, "Certainty equivalent")
     if len(refused := growth[survived & ~curve["allowed"]]):
-        (marks,) = ax.plot(refused, "o", color=GREY, markerfacecolor="white", markersize=5)
-        entries.append((marks, "Over the risk limit"))
+        (marks,) = ax.plot(refused, "o", color=own or GREY, markerfacecolor="white", markersize=5)
+        layer.add(marks, "Over the risk limit")
     if len(ruined := curve.index[~survived]):
         # From top to bottom, since a mark at any height would read as a rate of growth.
-        lines = [ax.axvline(weight, color=RED, alpha=0.35, linewidth=3) for weight in ruined]
-        entries.append((lines[0], "Ruined"))
+        lines = [ax.axvline(weight, color=own or RED, alpha=0.35, linewidth=3) for weight in ruined]
+        layer.add(lines[0], "Ruined")
     best = equivalent[curve["allowed"]].idxmax()
-    entries.append((mark(ax, best), f"Best: {best:g}"))
+    layer.add(mark(ax, best, own), f"Best: {best:g}")
     show_percent(ax.yaxis)
     ax.set(xlabel="Leverage", ylabel="Log growth a year")
-    add_legend(ax, entries)
-    return ax
+    return layer.finish()

@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,11 +19,12 @@ Form = str | Callable[[Any], str] | None  # a number's format, a function, or No
 
 @dataclass(frozen=True)
 class Table:
-    """Cells as plain text, which the template escapes."""
+    """Cells as plain text, which the template escapes; and for a heat map, their colours."""
 
     headings: list[str]
     is_text: list[bool]
     rows: list[list[str]]
+    shades: list[list[str]] = field(default_factory=list)
 
 
 def tabulate(frame: pd.DataFrame, forms: Mapping[str, Form]) -> Table:

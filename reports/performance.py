@@ -8,31 +8,25 @@ from ..engine.errors import InputError
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from .style import (
-    BLUE,
-    GREEN,
-    GREY,
-    RED,
-    add_legend,
-    printable,
-    show_amounts,
-    show_percent,
-    show_times,
-    styled,
-)
+from .layers import Layer, new_layer
+from .style import GREY, RED, ink, printable, show_amounts, show_percent, styled
 from .thinning import draw_line, instants
 
+WITHOUT_FLOWS = ", without flows"
 
-def plot_equity(result: Result, *, ax: Axes | None = None) -> Axes:
+
+def plot_equity(result: Result, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the portfolio's value, and the benchmark's if the backtest had one.
 
     Deposits and withdrawals are paid into the benchmark too, so that the two can be compared.
     One that starts late starts from the portfolio's value at the time.
-    The scale is logarithmic if the values range widely.
+    Every line stops at ruin or depletion. The scale is logarithmic if the values range widely.
 
     Parameters
     ----------
     result : Result
+    label : str, optional
+        Its name in the legend, for several on one `ax`.
     ax : Axes, optional
 
     Returns
@@ -40,35 +34,39 @@ def plot_equity(result: Result, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     times = recorded_times(result)
-    ax = styled(ax, "Value")
-    line = draw_line(ax, times, result.equity.to_numpy(), color=BLUE, zorder=3)
-    entries, drawn = [(line, "Portfolio")], [result.equity]
-    if result.benchmark is not None:
-        closes, name = _benchmark(result)
-        drawn.append(_with_same_money(closes, result))
-        line = draw_line(ax, instants(closes.index), drawn[-1].to_numpy(), color=GREY)
-        entries.append((line, name + (", same flows" if len(result.flows) else "")))
-    if len(result.flows):
+    layer = new_layer(styled(ax, "Value"), label)
+    ax, has_flows = layer.ax, len(result.flows) > 0
+    line = draw_line(ax, *while_alive(result.equity, result), zorder=3, **layer.look())
+    is_alone = result.benchmark is None and not has_flows and result.stopped_at is None
+    layer.add(line, "" if is_alone else "Portfolio", "{}")
+    closes, name = _benchmark(result)
+    if len(closes):
+        values = _with_same_money(closes, result).to_numpy()
+        name += ", same flows" * has_flows
+        layer.add_companion(instants(closes.index), values, name, "--", color=GREY)
+    if has_flows:
         paid_in = result.capital + np.r_[0, result.flows.cumsum(), result.flows.sum()]
-        paid_at = np.r_[times[:1], instants(result.flows.index), times[-1:]]
-        line = draw_line(ax, paid_at, paid_in, color=GREEN, drawstyle="steps-post")
-        entries.append((line, "Net paid in"))
-        drawn.append(paid_in)
-    if (stop := result.stopped_at) is not None and result.ruined:
-        line = ax.axvline(instants([stop])[0], color=RED, linewidth=1, linestyle="--")
-        entries.append((line, f"Ruined {when(stop)}"))
-    show_amounts(ax, min(map(np.min, drawn)), max(map(np.max, drawn)))
-    show_times(ax, times[0], times[-1], result.zone)
-    add_legend(ax, entries if len(entries) > 1 else [])
-    return ax
+        last = instants([result.stopped_at or result.end])
+        paid_at = np.r_[times[:1], instants(result.flows.index), last]
+        look = {"color": ink(), "linestyle": ":", "drawstyle": "steps-post"}
+        layer.add_companion(paid_at, paid_in, "Net paid in", ":", **look)
+    if (stop := result.stopped_at) is not None:
+        colour = RED if layer.is_plain else layer.colour
+        line = ax.axvline(instants([stop])[0], color=colour, linewidth=1, linestyle="-.")
+        layer.add(line, f"{'Ruined' if result.ruined else 'Ran out'} {when(stop)}")
+    show_amounts(ax, *ax.dataLim.intervaly)
+    layer.show_times(times[0], times[-1], result.zone)
+    return layer.finish()
 
 
-def plot_drawdown(result: Result, *, ax: Axes | None = None) -> Axes:
+def plot_drawdown(result: Result, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the fall from the highest value so far, leaving out deposits and withdrawals.
 
     Parameters
     ----------
     result : Result
+    label : str, optional
+        Its name in the legend, for several on one `ax`.
     ax : Axes, optional
 
     Returns
@@ -76,21 +74,43 @@ def plot_drawdown(result: Result, *, ax: Axes | None = None) -> Axes:
     Axes
     """
     times = recorded_times(result)
-    ax = styled(ax, "Drawdown", height=2.6)
-    line = draw_line(ax, times, result.drawdown.to_numpy(), color=BLUE, linewidth=0.8, zorder=3)
-    ax.fill_between(*line.get_data(), color=BLUE, alpha=0.15, linewidth=0)
-    entries = [(line, f"Portfolio, worst {result.drawdown.min():.1%}")]
-    if result.benchmark is not None:
-        closes, name = _benchmark(result)
+    layer = layer_without_flows(result, ax, "Drawdown", label, height=2.6)
+    ax, worst = layer.ax, f", worst {result.drawdown.min():.1%}"
+    look = {"linewidth": 0.8, "zorder": 3, **layer.look()}
+    line = draw_line(ax, *while_alive(result.drawdown, result), **look)
+    layer.add(line, "Portfolio" + worst, "{}" + worst)
+    if not layer.earlier:
+        shade = ax.fill_between(*line.get_data(), color=layer.colour, alpha=0.15, linewidth=0)
+        layer.kept["shade"] = shade
+    elif shade := layer.earlier[0].kept.pop("shade", None):  # it would hide the other lines
+        shade.remove()
+    closes, name = _benchmark(result)
+    if len(closes):
         falls = (closes / closes.cummax() - 1).to_numpy()
-        line = draw_line(ax, instants(closes.index), falls, color=GREY, linewidth=0.8)
-        entries.append((line, f"{name}, worst {falls.min():.1%}"))
-    if not result.drawdown.any() and result.benchmark is None:
+        name += f", worst {falls.min():.1%}"
+        layer.add_companion(instants(closes.index), falls, name, "--", color=GREY, linewidth=0.8)
+    if ax.dataLim.y0 == 0:
         ax.set_ylim(-0.01, 0.0005)
     show_percent(ax.yaxis)
-    show_times(ax, times[0], times[-1], result.zone)
-    add_legend(ax, entries)
-    return ax
+    layer.show_times(times[0], times[-1], result.zone)
+    return layer.finish()
+
+
+def layer_without_flows(
+    result: Result, ax: Axes | None, title: str, label: str | None, height: float = 3.4
+) -> Layer:
+    """Begin a layer whose title says that flows are left out, if any run on the axes has some."""
+    has_flows = len(result.flows) or (
+        isinstance(ax, Axes) and WITHOUT_FLOWS in ax.get_title("left")
+    )
+    return new_layer(styled(ax, title + WITHOUT_FLOWS * bool(has_flows), height), label)
+
+
+def while_alive(values: pd.Series | pd.DataFrame, result: Result) -> tuple[np.ndarray, np.ndarray]:
+    """Return the times and values of recorded rows, up to the one of ruin or depletion."""
+    if result.stopped_at is not None:
+        values = values.iloc[: values.index.searchsorted(result.stopped_at, "right")]
+    return instants(values.index), values.to_numpy()
 
 
 def require_result(result: object) -> None:
@@ -107,8 +127,10 @@ def recorded_times(result: Result) -> np.ndarray:
 
 def _benchmark(result: Result) -> tuple[pd.Series, str]:
     """The benchmark is kept by date; place each value at that date's last recorded row."""
-    assert result.benchmark is not None
-    times = result.equity.index
+    if result.benchmark is None:
+        return pd.Series(), ""
+    # The flows end with the account, so a benchmark that went on would be spared them.
+    times = result.equity.loc[: result.stopped_at].index
     days = times.tz_localize(None).normalize()
     is_close = ~days.duplicated(keep="last")
     closes = result.benchmark.reindex(days[is_close]).set_axis(times[is_close]).dropna()

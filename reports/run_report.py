@@ -17,7 +17,8 @@ from matplotlib.figure import Figure
 from ..engine.results.result import Result
 from ..engine.results.view import AccountView
 from . import accounts
-from .corridor import ON_DATES, plot_corridor
+from .corridor import _ON_DATES as ON_DATES
+from .corridor import plot_corridor
 from .page import (
     Form,
     Table,

@@ -14,9 +14,11 @@ from matplotlib.lines import Line2D
 
 from ..engine.errors import InputError
 
-# The palette of Okabe and Ito (2008), which stays distinct under colour blindness.
-PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442")
-BLUE, ORANGE, GREEN, PINK, SKY, RED, _ = PALETTE
+# The palette of Okabe and Ito (2008), which stays distinct under colour blindness. Their yellow is
+# too faint for a line, so two dark colours follow in its place.
+PALETTE = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#332288", "#882255")
+BLUE, ORANGE, GREEN, PINK, SKY, RED = PALETTE[:6]
+_DASHES = ("-", "--", "-.", ":")
 GREY, PALE = "#7A7F87", "#C4C8CE"
 UP, DOWN = BLUE, RED
 SMALL = 9
@@ -68,10 +70,21 @@ def styled(ax: Axes | None, title: str, height: float = 3.4) -> Axes:
     return ax
 
 
-def printable(name: object) -> str:
+def line_look(number: int) -> dict[str, Any]:
+    """Return the colour of a line, counted from 0, and dashes once the colours have run out."""
+    lap, place = divmod(number, len(PALETTE))
+    return {"color": PALETTE[place], "linestyle": _DASHES[lap % len(_DASHES)]}
+
+
+def printable(name: object, longest: int = _LONGEST_LABEL) -> str:
     """Return a user's name for something as one short line."""
     text = "".join(letter if letter.isprintable() else " " for letter in str(name))
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    return text if len(text) <= longest else text[: longest - 1] + "…"
+
+
+def titled(title: str, label: object) -> str:
+    """Put a label before the title of a figure that has no legend."""
+    return title if label is None else f"{printable(label)}: {title}"
 
 
 def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
@@ -113,9 +126,9 @@ def ink() -> str:
     return matplotlib.rcParams["text.color"]
 
 
-def mark(ax: Axes, position: float) -> Line2D:
+def mark(ax: Axes, position: float, colour: str | None = None) -> Line2D:
     """Draw a dashed vertical line."""
-    return ax.axvline(position, color=ink(), linewidth=1, linestyle="--")
+    return ax.axvline(position, color=colour or ink(), linewidth=1, linestyle="--")
 
 
 def round_ticks(integer: bool = False) -> ticker.Locator:
@@ -156,6 +169,8 @@ def show_amounts(ax: Axes, lowest: float, highest: float) -> None:
         ax.set_ylabel("log scale", color=GREY)
         show_log_ticks(ax.yaxis, highest / lowest)
     else:
+        if ax.get_ylabel() == "log scale":  # as an earlier call left it
+            ax.set(yscale="linear", ylabel="")
         ax.yaxis.set_major_formatter(lambda amount, _: _number(amount))
 
 

@@ -95,7 +95,7 @@ def test_the_benchmark_gets_the_same_flows_so_holding_it_looks_no_better(amount)
     prices = daily(*random_prices(2, assets=1)["A"])
     flows = cx.Flows(amount, every="month")
     result = cx.backtest(prices, cx.BuyAndHold(), flows=flows, benchmark="A")
-    ours, theirs, paid_in = reports.plot_equity(result).lines
+    ours, theirs, paid_in = reports.plot_equity(result).lines[:3]
     np.testing.assert_allclose(theirs.get_ydata(), ours.get_ydata(), atol=1e-6)
     assert paid_in.get_ydata()[-1] == pytest.approx(result.capital + result.flows.sum())
 

@@ -22,6 +22,9 @@ PARTS = {
 def test_holding_the_benchmark_draws_the_same_line(part, amount):
     flows = dict.fromkeys(PRICES.index[PRICES.index.is_quarter_end][::2], amount)
     result = cx.backtest(PRICES, cx.BuyAndHold(), flows=flows, benchmark=part)
+    if (part := part[: result.stopped_at]).empty:  # the account ended before the benchmark began
+        assert len(reports.plot_drawdown(result).lines) == 1
+        return
     drawn = reports.plot_equity(result).lines[1].get_ydata()
     np.testing.assert_allclose(drawn, result.equity[part.index], atol=1e-6)
     falls = reports.plot_drawdown(result).lines[1].get_ydata()
