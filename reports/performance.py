@@ -142,7 +142,7 @@ def _with_same_money(benchmark: pd.Series, result: Result) -> pd.Series:
     """Buy or sell the benchmark with each flow at its next close, until nothing is left."""
     if not benchmark.any():
         return benchmark
-    flows, comparison = result.flows, AccountView(result).comparison
+    flows, comparison = result.flows, AccountView(result).against_benchmark
     if comparison is not None and comparison.from_start:
         units = result.capital / result.starting_value
     else:

@@ -178,7 +178,7 @@ def _benchmark_by_year(benchmark: pd.Series, result: Result) -> pd.Series:
     if len(benchmark):
         # A holiday of its own at a year's end is no reason to leave out two years.
         closes[:] = benchmark.reindex(ends, method="ffill", tolerance=_LONGEST_HOLIDAY).to_numpy()
-    comparison = AccountView(result).comparison
+    comparison = AccountView(result).against_benchmark
     base = result.starting_value if comparison and comparison.from_start else np.nan
     return closes / closes.shift(fill_value=base) - 1
 

@@ -9,6 +9,8 @@ from ..kernel.state import DAY
 DAYS_PER_YEAR = 365.25
 LEAST_DEVIATION = 1e-11  # returns that vary less than this are cash, plus rounding
 _OF_ROUND_TRIPS = ("win_rate", "profit_factor")
+_OF_LOSSES = ("calmar", "value_at_risk", "expected_shortfall")
+_TAIL = 0.05
 
 
 def years_between(nanoseconds: Any, days: Any, is_intraday: Any) -> np.ndarray:
@@ -55,14 +57,28 @@ def risk_figures(
         }
 
 
+def loss_figures(closes: np.ndarray, growth: float, max_drawdown: float) -> dict[str, float]:
+    """Return those of the Calmar ratio, value at risk and expected shortfall that can be known."""
+    figures = {}
+    if -1 < max_drawdown < -LEAST_DEVIATION and not np.isnan(growth):
+        figures["calmar"] = float(growth / -max_drawdown)
+    if (len(closes) - 1) * _TAIL >= 1 and closes[:-1].min() > 0:
+        returns = np.sort(closes[1:] / closes[:-1] - 1)
+        row, share = divmod((len(returns) - 1) * _TAIL, 1)
+        worst, next_worst = returns[: int(row) + 1], returns[int(row) + 1]
+        figures["value_at_risk"] = float(worst[-1] + share * (next_worst - worst[-1]))
+        figures["expected_shortfall"] = float(worst.mean())
+    return figures
+
+
 class Metrics(dict[str, float]):
-    """A run's figures. Those of round trips are listed only once one has closed.
+    """A run's figures. Those of round trips and of losses are listed only once they are known.
 
     Until then they read as NaN, which if it were listed would make equal runs compare unequal.
     """
 
     def __missing__(self, name: str) -> float:
-        if name not in _OF_ROUND_TRIPS:
+        if name not in _OF_ROUND_TRIPS + _OF_LOSSES:
             raise KeyError(name)
         return np.nan
 

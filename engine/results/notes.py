@@ -26,7 +26,7 @@ from ..kernel.state import (
     WRITE_OFF,
     Log,
 )
-from .comparison import Comparison
+from .benchmark import AgainstBenchmark
 from .life import Life
 from .proposals import orders_waiting
 from .size_notes import is_starved, notes_on_size
@@ -71,15 +71,15 @@ def notes_on(run: Evidence) -> Iterator[str]:
     yield from _missing_prices(run)
 
 
-def notes_on_benchmark(comparison: Comparison) -> Iterator[str]:
+def notes_on_benchmark(against: AgainstBenchmark) -> Iterator[str]:
     """Say so if the benchmark's figures do not cover the whole run."""
-    if not comparison.is_partial:
+    if not against.is_partial:
         return
-    if comparison.dates is None:
+    if against.dates is None:
         yield "The benchmark shares fewer than two dates with the portfolio, so it has no figures."
         return
-    first, last = map(when, comparison.dates)
-    since = first if comparison.from_start else f"the close of {first}"
+    first, last = map(when, against.dates)
+    since = first if against.from_start else f"the close of {first}"
     yield (
         f"The benchmark covers only part of the run, so both are compared from {since} to {last}. "
         "Set benchmark_growth beside shared_growth, not growth."

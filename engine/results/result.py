@@ -1,58 +1,47 @@
 """What a backtest returns."""
 
-from collections.abc import Callable, Iterable
-from datetime import tzinfo
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..account import Account
-from ..checkpoint import FIRST_WITH_TRIPS, made_by, restored_account
+from ..checkpoint import FIRST_WITH_TRIPS, restored_account
 from ..inputs.calendar import as_zone, dated_amounts, local_days, timestamp
 from ..inputs.prices import time_index
-from ..kernel.logs import copied, empty_log, joined
-from ..kernel.state import DAY, DEPLETED, NEVER, RUINED, RUNNING, SIGNALS_TABLE, TRADE, Log, Record
+from ..kernel.logs import copied, empty_log
+from ..kernel.state import DAY, NEVER, SIGNALS_TABLE, TRADE, Log
 from ..kernel.tally import NEW_TALLY, add_closes
 from ..logbook import Logbook
 from ..replay import with_round_trips
 from . import tables
-from .comparison import Comparison, compare
-from .currency import with_currencies
+from .benchmark import AgainstBenchmark, against_benchmark
 from .display import ShownAsSummary, Summary
-from .interest import cash_returns, constant_rate, saved_rates
-from .life import Life, begins_with_deposit, life_of
+from .drift import drift_from_target
+from .interest import cash_returns, constant_rate
+from .life import Life, life_of
 from .metrics import (
     Metrics,
     listed_trade_figures,
+    loss_figures,
     money_weighted_return,
     risk_figures,
     was_invested,
     yearly_growth,
 )
 from .notes import Evidence, notes_on, notes_on_benchmark
+from .performance import Performance
 from .proposals import next_crossing, orders_to_target, orders_waiting
-from .record import open_spells
+from .recorded import RecordedRun
 from .summary import summarise
-from .taxes import lots_table, notes_on_tax, realised_table, required, taxes_table
-from .trips import profit_by_symbol, round_trips_table
+from .taxes import notes_on_tax
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..tax.book import TaxBook
 
-# Each kind, its field of the books, and the rule that brings it.
-_FURTHER_COSTS = (
-    ("impact", "impact", "has_impact"),
-    ("conversion", "conversion", "has_currency"),
-    ("yearly_fee", "yearly_fees", "yearly_fee"),
-    ("tax", "tax", "is_taxed"),
-)
-
-
-class Result(ShownAsSummary):
+class Result(RecordedRun, ShownAsSummary):
     """A finished backtest. Its tables are built when first asked for.
 
     Attributes
@@ -67,235 +56,8 @@ class Result(ShownAsSummary):
         from `starting_value`.
     """
 
-    def __init__(
-        self,
-        account: Account,
-        logbook: Logbook,
-        *,
-        zone: tzinfo | None,
-        memory: dict[str, Any],
-        input_notes: tuple[str, ...],
-        settings: Callable[[], dict[str, Any]],
-        checkpoint: Callable[[], dict[str, Any]],
-        fingerprint: Callable[[], str],
-        rates: np.ndarray | None = None,
-        tax_book: "TaxBook | None" = None,
-    ) -> None:
-        self._account, self._books, self._logbook = account, account.books[0], logbook
-        self.symbols, self.zone, self.memory = account.symbols, zone, memory
-        self.capital = float(self._books["capital"])
-        self._input_notes, self._rates, self._tax_book = input_notes, rates, tax_book
-        self.benchmark: pd.Series | None = None
-        # Only stores and resumed runs need these, and they can cost more than the loop did.
-        self._deferred = {
-            "settings": settings,
-            "checkpoint": checkpoint,
-            "fingerprint": fingerprint,
-        }
-
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_result, tuple(result_parts(self).values())
-
-    @property
-    def _log(self) -> Log:
-        return self._logbook.whole
-
-    @cached_property
-    def settings(self) -> dict[str, Any]:
-        """The strategy and options, as plain data."""
-        return self._deferred.pop("settings")()  # type: ignore[return-value]
-
-    @cached_property
-    def checkpoint(self) -> dict[str, Any]:
-        """The final state, as versioned plain data."""
-        state: dict[str, Any] = self._deferred.pop("checkpoint")()  # type: ignore[assignment]
-        if self._rates is None or self._rates["time"][0] == -NEVER:
-            return state
-        # The settings keep only a digest of a dated rate, and the Sortino ratio needs all of it.
-        span = self._books["first_time"], self._books["time"]
-        return state | {"rates": saved_rates(self._rates, *span)}
-
-    @cached_property
-    def fingerprint(self) -> str:
-        """A digest of the prices that were read."""
-        return self._deferred.pop("fingerprint")()  # type: ignore[return-value]
-
-    @property
-    def release(self) -> str:
-        """The version of crossings that last ran it."""
-        return made_by(self.checkpoint)[0]
-
-    @property
-    def accounting_rules(self) -> int:
-        """The version of the accounting rules that its oldest records were made under."""
-        return made_by(self.checkpoint)[1]
-
-    @property
-    def final_value(self) -> float:
-        """Cash and holdings at the last marks."""
-        return float(self._books["value"])
-
-    @property
-    def ruined(self) -> bool:
-        """Whether the value fell to zero or below."""
-        return bool(self._books["status"] == RUINED)
-
-    @property
-    def depleted(self) -> bool:
-        """Whether withdrawals used up the portfolio."""
-        return bool(self._books["status"] == DEPLETED)
-
-    @property
-    def stopped_at(self) -> pd.Timestamp | None:
-        """The time of ruin or depletion; None if the run lasted."""
-        if self._books["status"] == RUNNING:
-            return None
-        return timestamp(self._books["restart_time"], self.zone)
-
-    @property
-    def starting_value(self) -> float:
-        """The money that growth is measured from: the capital, or else the first deposit."""
-        flows = self._logbook.events.flows
-        return float(flows["amount"][0] if begins_with_deposit(flows) else self.capital)
-
-    @property
-    def start(self) -> pd.Timestamp:
-        """The time of the first row."""
-        return timestamp(self._books["first_time"], self.zone)
-
-    @property
-    def end(self) -> pd.Timestamp:
-        """The time of the last row."""
-        return timestamp(self._books["time"], self.zone)
-
-    @cached_property
-    def _equity(self) -> np.ndarray:
-        return tables.closed_equity(self._log, self._account)
-
-    def _series(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, time_index(self._equity["time"], self.zone), name=name)
-
-    @cached_property
-    def equity(self) -> pd.Series:
-        """The value on each recorded row, after its trades."""
-        return self._series(self._equity["value"], "equity")
-
-    @cached_property
-    def cash(self) -> pd.Series:
-        """Cash on the same rows; negative when borrowing."""
-        return self._series(self._equity["cash"], "cash")
-
-    @cached_property
-    def weights(self) -> pd.DataFrame:
-        """Each asset's share of the value on the same rows.
-
-        With more than 20 assets, rows within a day are kept only at events.
-        """
-        return tables.weights_table(self._log, self._account, self.zone)
-
-    @cached_property
-    def trades(self) -> pd.DataFrame:
-        """A row per trade. ``units`` is negative for a sale; ``price`` includes ``slippage``."""
-        return self._priced(tables.trades_table(self._logbook.events, self._account, self.zone))
-
-    @cached_property
-    def round_trips(self) -> pd.DataFrame:
-        """A row per position, from the trade that opened it to the one that closed it.
-
-        Those that are still ``open`` come last, valued at their last marks.
-        """
-        return self._priced(round_trips_table(self._logbook.events, self._account, self.zone))
-
-    @property
-    def profit_by_symbol(self) -> pd.Series:
-        """What each asset made, after its costs, dividends and short fees, but before interest."""
-        return profit_by_symbol(self._logbook.events, self._account)
-
-    @property
-    def currency_profit(self) -> pd.Series:
-        """The part of `profit_by_symbol` that came from moves in exchange rates."""
-        symbols = pd.Index(self.symbols, name="symbol")
-        return pd.Series(self._account.assets["currency_profit"], symbols, name="currency_profit")
-
-    def _priced(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Name the currencies of a table's prices, unless all are the account's."""
-        has_currency = self._account.rules[0]["has_currency"]
-        return with_currencies(table, self.settings["currency"]) if has_currency else table
-
-    @cached_property
-    def crossings(self) -> pd.DataFrame:
-        """A row per crossing, not counting the first purchase."""
-        return tables.crossings_table(self._logbook.events, self._account, self.zone)
-
-    @property
-    def open_spell(self) -> pd.DataFrame:
-        """The unfinished spell after the last crossing; no row after ruin."""
-        return open_spells(self.crossings)
-
-    @property
-    def flows(self) -> pd.Series:
-        """Deposits and withdrawals, at the times they were paid."""
-        flows = self._logbook.events.flows
-        return pd.Series(flows["amount"], time_index(flows["time"], self.zone), name="flows")
-
-    @property
-    def positions(self) -> pd.Series:
-        """The units held at the end."""
-        return pd.Series(self._account.assets["units"], list(self.symbols), name="units")
-
-    @cached_property
-    def lots(self) -> pd.DataFrame:
-        """A row per tax lot that is still open, with its unrealised ``gain``. It needs ``tax=``."""
-        lots = required(self._tax_book, "lots").open_lots(self._account)
-        return lots_table(lots, self.symbols, self.zone)
-
-    @cached_property
-    def realised(self) -> pd.DataFrame:
-        """A row per lot sold. Its ``gain`` leaves out a loss that is ``disallowed`` as washed."""
-        latest = required(self._tax_book, "realised").unsettled()
-        sold = joined([self._logbook.events.realised, latest])
-        return realised_table(sold, self.symbols, self.zone)
-
-    @cached_property
-    def taxes(self) -> pd.DataFrame:
-        """A row per tax year, with the ``tax`` for it and what was ``paid`` during it."""
-        return taxes_table(required(self._tax_book, "taxes"), self._account)
-
-    @property
-    def value_after_tax(self) -> float:
-        """What would be left after selling everything at the last marks, its costs, and all tax."""
-        from ..tax.book import value_after_tax
-
-        return value_after_tax(self._account, self._tax_book)
-
-    @cached_property
-    def gaps(self) -> pd.DataFrame:
-        """Assets that lacked a price on some date, and whether they are ``stale`` at the end."""
-        return tables.gaps_table(self._account)
-
-    @property
-    def costs(self) -> pd.Series:
-        """The money spent, by kind. ``interest`` is that paid on borrowed cash.
-
-        ``impact``, ``conversion``, ``yearly_fee`` and ``tax`` appear where the run has them.
-        """
-        kinds = cost_fields(self._account.rules[0])
-        return pd.Series({kind: self._books[field] for kind, field in kinds.items()}, name="costs")
-
-    @property
-    def attribution(self) -> pd.Series:
-        """Where the change in value came from; it adds up to ``final_value - capital``."""
-        books = self._books
-        known = {
-            "dividends": books["dividends"],
-            "interest_earned": books["interest_earned"],
-            "costs": -self.costs.sum(),
-            "flows": books["flows"],
-        }
-        if self._account.rules[0]["has_currency"]:
-            known = {"currency": self._account.assets["currency_profit"].sum(), **known}
-        trading = self.final_value - self.capital - sum(known.values())
-        return pd.Series({"trading": trading, **known}, name="attribution")
 
     @cached_property
     def _growth(self) -> np.ndarray:
@@ -320,16 +82,75 @@ class Result(ShownAsSummary):
         return self._series(self._growth / peaks - 1, "drawdown")
 
     @cached_property
+    def performance(self) -> Performance:
+        """The time-weighted growth while the run had money, with its figures and tables."""
+        life, times = self._life.while_alive(), self._equity["time"]
+        first = np.searchsorted(times, life.start_time)
+        last = max(np.searchsorted(times, life.times[-1], "right"), first + 1)
+        if times[last - 1] < life.times[-1]:  # it ended between two recorded rows
+            last += 1
+        index = time_index(np.minimum(times[first:last], life.times[-1]), self.zone)
+        cash = self._cash_returns(life)
+        if cash is None:
+            days = np.diff(life.days, prepend=life.days[0])
+            cash = self._total_cash_return * days / max(days.sum(), 1)
+        growth = pd.Series(self._growth[first:last], index, name="growth")
+        began = timestamp(life.start_time, self.zone)
+        return Performance(growth, cash, began, life.is_intraday, self._was_invested)
+
+    @property
+    def yearly_returns(self) -> pd.Series:
+        """The return in each year. The name and ``attrs["partial"]`` list the partial years."""
+        return self.performance.yearly_returns
+
+    @property
+    def monthly_returns(self) -> pd.DataFrame:
+        """Returns by year and month. ``attrs["partial"]`` lists partial ones as [year, month]."""
+        return self.performance.monthly_returns
+
+    @property
+    def rolling_returns(self) -> pd.DataFrame:
+        """The yearly rate over the 1, 3, 5, 10 and 20 years to each date, where so many fit."""
+        return self.performance.rolling_returns
+
+    @property
+    def drawdowns(self) -> pd.DataFrame:
+        """A row per fall from a peak, worst first, with its trough and any recovery."""
+        return self.performance.drawdowns
+
+    @cached_property
+    def drift(self) -> pd.Series:
+        """The largest distance of any of `weights` from its target; NaN where that is unknown."""
+        events = self._logbook.events
+        return drift_from_target(self.weights, self._equity, events, self._account, self.settings)
+
+    def in_real_terms(self, inflation: Any) -> Performance:
+        """Return the figures and tables in money of constant buying power.
+
+        Parameters
+        ----------
+        inflation : Series or float
+            A dated price index, or a yearly rate.
+
+        Returns
+        -------
+        Performance
+        """
+        return self.performance.in_real_terms(inflation)
+
+    @cached_property
     def metrics(self) -> dict[str, float]:
         """The figures of the summary. Rates are yearly fractions; NaN means too little data."""
-        books, comparison = self._books, self._comparison
+        books, against = self._books, self._against_benchmark
         counts = {"up": books["ups"], "down": books["downs"], "margin_calls": books["margin_calls"]}
+        own = self._own_figures()
         return Metrics(
             {
-                **self._own_figures(),
-                **(comparison.figures if comparison else {}),
+                **own,
+                **(against.figures if against else {}),
                 **{name: int(count) for name, count in counts.items()},
                 **listed_trade_figures(self._account.books),
+                **loss_figures(self._life.while_alive().growth, own["growth"], own["max_drawdown"]),
             }
         )
 
@@ -360,34 +181,43 @@ class Result(ShownAsSummary):
         return {name: float(value) for name, value in figures.items()}
 
     def _risk(self, life: Life) -> dict[str, float]:
-        books, year_days = self._books, self._account.rules[0]["year_days"]
-        rates, tallies = self._rates, copied(NEW_TALLY)
-        if rates is None:
-            rate = self.settings["costs"]["rate"] if books["rate_days"] else 0.0
-            rates = None if isinstance(rate, dict) else constant_rate(rate)
-        if rates is None:  # a run stored without its dated rate knows only the sum
-            add_closes(tallies, life.growth, np.zeros(len(life.growth)))
-            cash_return = books["rate_days"] / year_days
-        else:
-            add_closes(tallies, life.growth, cash_returns(rates, life.times, life.days, year_days))
-            cash_return = tallies["cash"]
-        holds = self._equity["value"] != self._equity["cash"]
-        invested = was_invested(self._equity["row"][holds].min(initial=NEVER), books)
-        figures = risk_figures(tallies, life.days[-1] - life.days[0], cash_return, invested)
+        cash, tallies = self._cash_returns(life), copied(NEW_TALLY)
+        add_closes(tallies, life.growth, np.zeros(len(life.growth)) if cash is None else cash)
+        earned = self._total_cash_return if cash is None else tallies["cash"]
+        figures = risk_figures(tallies, life.days[-1] - life.days[0], earned, self._was_invested)
         return {name: values[0] for name, values in figures.items()}
 
+    def _cash_returns(self, life: Life) -> np.ndarray | None:
+        """Return None for a run stored without its dated rate, which knows only the sum."""
+        rates = self._rates
+        if rates is None:
+            rate = self.settings["costs"]["rate"] if self._books["rate_days"] else 0.0
+            if isinstance(rate, dict):
+                return None
+            rates = constant_rate(rate)
+        return cash_returns(rates, life.times, life.days, self._account.rules[0]["year_days"])
+
     @property
-    def _comparison(self) -> Comparison | None:
+    def _total_cash_return(self) -> float:
+        return self._books["rate_days"] / self._account.rules[0]["year_days"]
+
+    @property
+    def _was_invested(self) -> bool:
+        holds = self._equity["value"] != self._equity["cash"]
+        return bool(was_invested(self._equity["row"][holds].min(initial=NEVER), self._books))
+
+    @property
+    def _against_benchmark(self) -> AgainstBenchmark | None:
         if self.benchmark is None:
             return None
-        return compare(self._life, self.benchmark, self.starting_value)
+        return against_benchmark(self._life, self.benchmark, self.starting_value)
 
     @property
     def notes(self) -> tuple[str, ...]:
         """What should be known before the figures are used: ruin, gaps, assumptions."""
         run = Evidence(self._account, self._log, self._life, self.zone, lambda: self.settings)
-        comparison = self._comparison
-        on_benchmark = notes_on_benchmark(comparison) if comparison else ()
+        against = self._against_benchmark
+        on_benchmark = notes_on_benchmark(against) if against else ()
         book = self._tax_book
         on_tax = notes_on_tax(book, self._account, self._input_notes) if book else ()
         return (*notes_on(run), *on_benchmark, *on_tax, *self._input_notes)
@@ -406,7 +236,7 @@ class Result(ShownAsSummary):
             costs=self.costs,
             value_after_tax=self.value_after_tax if self._tax_book else None,
             flows=self.flows,
-            comparison=self._comparison,
+            against=self._against_benchmark,
             notes=self.notes,
         )
 
@@ -437,13 +267,6 @@ class Result(ShownAsSummary):
         from ...reports import overview
 
         return overview(self)
-
-
-def cost_fields(rules: Record) -> dict[str, str]:
-    """Return the kinds of cost that a run can have, with the fields of the books that sum them."""
-    kinds = {"fees": "fees", "slippage": "slippage", "spread": "spread"}
-    kinds |= {"interest": "interest_paid", "short_fees": "short_fees"}
-    return kinds | {kind: field for kind, field, rule in _FURTHER_COSTS if rules[rule]}
 
 
 def add_notes(result: Result, notes: Iterable[str], replacing: tuple[str, ...] = ()) -> None:

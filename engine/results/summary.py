@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..kernel.state import CALENDAR, DAY, REASONS, TIMER
-from .comparison import Comparison
+from .benchmark import AgainstBenchmark
 from .display import Summary
 
 _MOST_SYMBOLS_NAMED = 5
@@ -25,13 +25,13 @@ def summarise(
     costs: pd.Series,
     value_after_tax: float | None,
     flows: pd.Series,
-    comparison: Comparison | None,
+    against: AgainstBenchmark | None,
     notes: Sequence[str],
 ) -> Summary:
     """Lay out a result's figures."""
 
     def shown(name: str, form: str, suffix: str = "") -> str:
-        return "n/a" if math.isnan(metrics[name]) else format(metrics[name], form) + suffix
+        return figure(metrics[name], form, suffix)
 
     spent = [f"{kind.replace('_', ' ')} {cost:,.2f}" for kind, cost in costs.items() if cost]
     rows = [
@@ -53,10 +53,10 @@ def summarise(
     if len(flows):
         rows.append(("Net deposits", f"{flows.sum():,.2f}"))
         rows.append(("Money-weighted", shown("money_weighted_return", ",.2%", " a year")))
-    if comparison is not None:
+    if against is not None:
         growth, beta = shown("benchmark_growth", ",.2%", " a year"), shown("beta", ".2f")
-        if comparison.is_partial and comparison.dates is not None:
-            first, last = map(when, comparison.dates)
+        if against.is_partial and against.dates is not None:
+            first, last = map(when, against.dates)
             own = shown("shared_growth", ",.2%")
             growth += f" against the portfolio's {own} from {first} to {last}"
         rows.append(("Benchmark", f"{growth}, beta {beta}"))
@@ -89,6 +89,11 @@ def _crossings(
         counts = ", ".join(f"{count:,} {REASONS[kind]}" for kind, count in kinds if count) or "none"
     yield "Crossings", counts + apart
     yield "Mean time between", _duration(days)
+
+
+def figure(value: float, form: str, suffix: str = "") -> str:
+    """Show a number, or "n/a" for NaN."""
+    return "n/a" if math.isnan(value) else format(value, form) + suffix
 
 
 def when(time: pd.Timestamp) -> str:

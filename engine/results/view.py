@@ -8,7 +8,7 @@ import pandas as pd
 from ..kernel.state import REALISED, Log, Record
 from ..tax.records import OPEN_LOT
 from . import tables
-from .comparison import Comparison
+from .benchmark import AgainstBenchmark
 from .life import Life
 from .notes import has_gaps
 from .proposals import orders_waiting, prices_that_fire
@@ -65,9 +65,9 @@ class AccountView:
         return self._result._life
 
     @property
-    def comparison(self) -> Comparison | None:
+    def against_benchmark(self) -> AgainstBenchmark | None:
         """The run beside its benchmark, if it has one."""
-        return self._result._comparison
+        return self._result._against_benchmark
 
     @property
     def has_gaps(self) -> bool:

@@ -12,7 +12,7 @@ from .metrics import DAYS_PER_YEAR, LEAST_DEVIATION, yearly_growth
 _FIGURES = ("benchmark_growth", "shared_growth", "beta", "tracking_error")
 
 
-class Comparison(NamedTuple):
+class AgainstBenchmark(NamedTuple):
     """The figures, and the dates that they cover.
 
     Attributes
@@ -32,13 +32,13 @@ class Comparison(NamedTuple):
     from_start: bool
 
 
-def compare(life: Life, benchmark: pd.Series, starting_value: float) -> Comparison:
+def against_benchmark(life: Life, benchmark: pd.Series, starting_value: float) -> AgainstBenchmark:
     """Compare a run, while it was alive, with a benchmark's values by date."""
     life, benchmark = life.while_alive(), benchmark.dropna()
     their_days = benchmark.index.as_unit("ns").asi8 // DAY
     days, own_rows, their_rows = np.intersect1d(life.days, their_days, return_indices=True)
     if len(days) < 2 or starting_value == 0:
-        return Comparison(dict.fromkeys(_FIGURES, np.nan), None, len(life.days) > 1, False)
+        return AgainstBenchmark(dict.fromkeys(_FIGURES, np.nan), None, len(life.days) > 1, False)
     own, theirs = life.growth[own_rows], benchmark.to_numpy(float)[their_rows] / starting_value
     # A benchmark that could not be bought before the first close has not moved by then.
     from_start = own_rows[0] == 0 and (life.start_time == life.times[0] or theirs[0] != 1)
@@ -52,7 +52,7 @@ def compare(life: Life, benchmark: pd.Series, starting_value: float) -> Comparis
             yearly_growth(own[-1] / own_base, years),
             *_beta_and_tracking_error(own, theirs, (days[-1] - days[0]) / DAYS_PER_YEAR),
         )
-    return Comparison(
+    return AgainstBenchmark(
         dict(zip(_FIGURES, map(float, figures), strict=True)),
         (pd.Timestamp(days[0] * DAY), pd.Timestamp(days[-1] * DAY)),
         not (from_start and days[-1] == life.days[-1]),
