@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
-from ..inputs.calendar import local_days, on_clock
+from ..inputs.calendar import local_days
 from ..inputs.prices import time_index
 from ..kernel.logs import copied
 from ..kernel.state import DAY, ROUNDING
@@ -128,17 +128,10 @@ class Performance(ShownAsSummary):
         times = time_index(np.r_[self.start.value, self._times], self.end.tz)
         is_under = falls < -ROUNDING
         peaks, lasts = np.flatnonzero(np.diff(np.r_[is_under, False])).reshape(-1, 2).T
-        troughs = np.array(
-            [
-                peak + falls[peak : last + 1].argmin()
-                for peak, last in zip(peaks, lasts, strict=True)
-            ],
-            int,
-        )
+        spans = zip(peaks, lasts + 1, strict=True)
+        troughs = peaks + np.array([falls[peak:end].argmin() for peak, end in spans], int)
         ends, recovered = np.minimum(lasts + 1, len(falls) - 1), lasts + 1 < len(falls)
-        clock = (
-            times.asi8 if self.is_intraday else times.tz_localize(None).asi8 // DAY * DAY
-        ) / DAY
+        clock = times.asi8 / DAY if self.is_intraday else local_days(times.asi8, times.tz) * 1.0
         table = pd.DataFrame(
             {
                 "depth": falls[troughs],
@@ -184,18 +177,18 @@ class Performance(ShownAsSummary):
         Performance
         """
         index = checked_index("inflation", inflation)
-        kept = self._covered_by(index) if isinstance(index, pd.Series) else self
-        zone, began = self.end.tz, kept.start.value
-        if isinstance(index, pd.Series):  # `kept` may have dates in place of times
-            index = index.set_axis(time_index(on_clock(index.index, zone), zone).tz_localize(None))
-        levels = index_growth(index, began, kept._times, kept.end.tz)
+        kept = self
+        if isinstance(index, pd.Series):  # a level holds from the start of its date, in any zone
+            index = index.set_axis(index.index.tz_localize(None).normalize())
+            kept = self._covered_by(index)
+        levels = index_growth(index, kept.start.value, kept._times, kept.end.tz)
         at_closes = levels[kept._close_rows]
         earned = 1 + (np.zeros(len(at_closes)) if kept.cash is None else kept.cash)
         cash = np.r_[0.0, earned[1:] * at_closes[:-1] / at_closes[1:] - 1]
         return replace(kept, growth=kept.growth / levels, cash=cash)
 
     def _covered_by(self, index: pd.Series) -> "Performance":
-        days = local_days(on_clock(index.index, self.end.tz), self.end.tz)
+        days = index.index.asi8 // DAY
         reach = np.diff(days)[-12:].max(initial=0)
         covered = (self._days >= days[0]) & (self._days <= days[-1] + reach)
         if covered.all():
