@@ -8,7 +8,8 @@ import pandas as pd
 
 from ...engine.errors import InputError, require_number
 from .figures import sharpe_error
-from .returns import checked_returns, dates_in_cash, periods_per_year, sharpe_ratios
+from .named import rows_by_name
+from .returns import checked_returns, dates_in_cash, is_table, periods_per_year, sharpe_ratios
 
 if TYPE_CHECKING:
     from ...stats.result import TestResult
@@ -33,6 +34,7 @@ def deflated_sharpe(sweep: Any, *, trials: float | None = None) -> "TestResult":
         ``statistic`` is the deflated Sharpe ratio, a probability; ``pvalue`` is one minus it.
         ``details`` has the ``best`` row or column, its ``sharpe`` and ``sharpe_error``, and the
         ``sharpe_by_luck`` that it had to beat. They are yearly, unless the returns have no dates.
+        For a sweep's named returns, ``best`` is the row of its table, and ``strategy`` the name.
 
     References
     ----------
@@ -63,6 +65,8 @@ def deflated_sharpe(sweep: Any, *, trials: float | None = None) -> "TestResult":
         "sharpe_error": float(best["sharpe_error"]),
         "sharpe_by_luck": by_luck,
     }
+    if rows := rows_by_name(sweep):
+        details |= {"best": rows[best.name], "strategy": best.name}
     return TestResult(
         name="Deflated Sharpe ratio",
         statistic=probability,
@@ -84,7 +88,7 @@ def expected_maximum(trials: float) -> float:
 
 
 def _is_table(sweep: Any) -> bool:
-    if not isinstance(sweep, pd.DataFrame) or "sharpe" not in sweep.columns:
+    if not is_table(sweep, "sharpe"):
         return False
     if "sharpe_error" not in sweep.columns:
         raise InputError("The sweep's table has lost its sharpe_error column; pass all of it.")

@@ -11,6 +11,7 @@ import pandas as pd
 from ...engine.errors import InputError
 from ...engine.results.display import ShownAsSummary, Summary
 from ...engine.results.metrics import LEAST_DEVIATION
+from .named import rows_by_name
 from .returns import checked_returns, dates_in_cash, periods_per_year
 
 _MOST_BLOCKS = 22  # 705,432 splits
@@ -32,7 +33,8 @@ class Overfitting(ShownAsSummary):
     splits : DataFrame
         For each split, the ``best`` column, its Sharpe ratios ``in_sample`` and
         ``out_of_sample`` (yearly, unless the returns have no dates), and its out-of-sample
-        ``rank``, from near 0 for the worst to near 1 for the best.
+        ``rank``, from near 0 for the worst to near 1 for the best. For a sweep's named returns,
+        ``best`` is the row of its table, and ``strategy`` the name.
     notes : tuple of str
     """
 
@@ -92,6 +94,8 @@ def backtest_overfitting(returns: Any, *, blocks: int = 16) -> Overfitting:
             "rank": rank,
         }
     )
+    if rows := rows_by_name(given):
+        splits = splits.assign(best=splits["best"].map(rows), strategy=splits["best"])
     notes += [f"{len(failed)} strategies with no returns were left out."] * (len(failed) > 0)
     if ruined := int((returns <= -1).any().sum()):
         notes.append(f"{ruined} strategies were ruined, which only splits with that date can see.")

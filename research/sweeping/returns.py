@@ -12,9 +12,15 @@ from ...engine.results.metrics import DAYS_PER_YEAR, LEAST_DEVIATION
 CASH_SPELLS = "cash_spells"  # in the attrs of a sweep's returns: (column, first date, last date)
 
 
+def is_table(given: Any, column: str) -> bool:
+    """Tell a sweep's table by a column, from dated returns in which a strategy has that name."""
+    has_column = isinstance(given, pd.DataFrame) and column in given.columns
+    return has_column and not isinstance(given.index, pd.DatetimeIndex)
+
+
 def checked_returns(given: Any, least_rows: int, notes: list[str]) -> tuple[pd.DataFrame, pd.Index]:
     """Return the returns as floats, oldest first and without empty columns; and their names."""
-    if isinstance(given, pd.DataFrame) and "final_value" in given.columns:
+    if is_table(given, "final_value"):
         raise InputError("This needs daily returns, not a sweep's table; use sweep_returns.")
     try:
         returns = pd.DataFrame(given).astype(np.float64)

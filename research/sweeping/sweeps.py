@@ -27,6 +27,7 @@ from ..options import opened
 from .conditions import Conditions
 from .figures import daily_returns, figures, notes_on_idle_trials
 from .grids import Grid, as_grid
+from .named import with_names
 from .runner import Effort, Entry, run_entries
 from .trial import Noted, Outcome, value_after_tax
 
@@ -61,8 +62,8 @@ def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) ->
     DataFrame
         A row per strategy, tax, capital and set of costs, with the last varying fastest:
         ``strategy``, a column for each parameter that varies, ``final_value`` and other figures
-        of `backtest`, ``value_after_tax`` if there is tax, and ``error``. ``attrs["notes"]``
-        holds the notes on the data.
+        of `backtest`, ``value_after_tax`` if there is tax, and ``error``. ``crossings`` counts
+        calendar dates, signals and stops too. ``attrs["notes"]`` holds the notes on the data.
 
     Warns
     -----
@@ -78,19 +79,21 @@ def sweep(prices: Any, strategies: Any, *, costs: Any = None, **options: Any) ->
 def sweep_returns(
     prices: Any, strategies: Any, *, costs: Any = None, excess: bool = True, **options: Any
 ) -> pd.DataFrame:
-    """Run a `sweep`, and return each strategy's daily returns.
+    """Run a `sweep`, and return each strategy's daily returns, net of the return on cash.
 
     Parameters
     ----------
     prices, strategies, costs, **options
         As for `sweep`.
     excess : bool
-        Subtract the ``rate`` of the costs, as Sharpe ratios need.
+        Subtract the ``rate`` of the costs, as Sharpe ratios need. False gives total returns.
 
     Returns
     -------
     DataFrame
-        A row per date, and a column for each row of the sweep's table, numbered alike. A failed
+        A row per date, and a column for each row of the sweep's table. Strategies given as a
+        mapping keep their names, followed by any costs, capital or tax that vary; others are
+        numbered as the rows are. Either way ``returns[row]`` is the column of a row. A failed
         strategy's column is NaN; a ruined one's returns are 0 after its ruin.
     """
     source, conditions, effort = opened(prices, {"record": "day", "costs": costs} | options)
@@ -99,7 +102,8 @@ def sweep_returns(
     if isinstance(prices, pd.Series | pd.DataFrame):
         warn_of("prices", [note for note in source.notes if note.startswith(_SORTED)])
     warn_of("currency", swept.rate_notes())
-    return swept.returns(excess)
+    returns, given = swept.returns(excess), swept.strategies
+    return with_names(returns, given, conditions) if given.has_given_names else returns
 
 
 def as_strategies(strategies: Any) -> Grid:
