@@ -15,9 +15,9 @@ def read_flows(path: Path) -> pd.Series:
     return _only_column(path, "flows need")
 
 
-def read_price_index(path: Path) -> pd.Series:
+def read_price_index(path: Path, option: str = "deposit_indexed") -> pd.Series:
     """Return the levels of a price index by date."""
-    return _only_column(path, "deposit_indexed needs")
+    return _only_column(path, f"{option} needs")
 
 
 def _only_column(path: Path, who_needs: str) -> pd.Series:

@@ -23,7 +23,7 @@ from .results.rate_notes import notes_on_rates
 from .results.result import Result, add_notes, result_parts
 from .results.size_notes import notes_on_volume
 from .results.view import AccountView
-from .rules.flows import Flows
+from .rules.flows import Flows, kept_index
 from .rules.policy import Circumstances, Policy, reading_for
 from .rules.settings import RECORD_SPANS, Settings
 from .simulation import Simulation, settled_log
@@ -120,7 +120,7 @@ def finished(
         rates=simulation.planner.rates,
         tax_book=simulation.tax_book,
         settings=partial(describe_run, policy, settings, end),
-        checkpoint=simulation.checkpoint,
+        checkpoint=lambda: simulation.checkpoint() | kept_index(settings.flows, start, end),
         fingerprint=fingerprint,
     )
     if settings.fills is not None:

@@ -12,9 +12,9 @@ from ..engine.results.view import AccountView
 from ..engine.rules.policy import values_held
 from .page import Form, Table, amount_text, tabulate, time_text
 
-_MOST_ROWS = 20
+MOST_ROWS = 20
 _NOT_FILLS = ("split", "write-off", "delisting")
-_MONEY, _SIGNED = "z,.2f", "+z,.2f"
+_MONEY, SIGNED = "z,.2f", "+z,.2f"
 
 
 class Section(NamedTuple):
@@ -68,10 +68,10 @@ def _cost_of_fills(result: Result) -> Section:
     amounts = {"fills": 1, "unprompted": fills["reason"] == "unprompted", "fees": fills["fee"]}
     amounts |= {"at_model_prices": (fills["value"] - fills["slippage"]).abs()}
     table = pd.DataFrame(amounts | {"cost": fills["slippage"]}).groupby(fills["symbol"]).sum()
-    shown, cut = _largest_with_total(table, "cost")
+    shown, cut = largest_with_total(table, "cost")
     shown["basis_points"] = 1e4 * shown["cost"] / shown["at_model_prices"]
     forms: dict[str, Form] = {"symbol": None, "fills": ",.0f", "unprompted": ",.0f"}
-    forms |= {"at_model_prices": _MONEY, "cost": _SIGNED, "basis_points": "+z,.1f", "fees": _MONEY}
+    forms |= {"at_model_prices": _MONEY, "cost": SIGNED, "basis_points": "+z,.1f", "fees": _MONEY}
     aside = "Against the model's prices, before fees. A negative cost is a better price."
     return Section("Cost of fills", aside + cut, tabulate(shown, forms))
 
@@ -82,11 +82,11 @@ def currencies(result: Result) -> Iterator[Section]:
         return
     profit, from_rates = result.profit_by_symbol, result.currency_profit
     table = pd.DataFrame({"from_price": profit - from_rates, "from_currency": from_rates})
-    shown, cut = _largest_with_total(table.assign(profit=profit)[table.any(axis=1)], "profit")
+    shown, cut = largest_with_total(table.assign(profit=profit)[table.any(axis=1)], "profit")
     codes = result.next_crossing()["currency"].reindex(shown["symbol"].iloc[:-1])
     shown["quoted_in"] = pd.Series(codes.to_numpy())
     forms: dict[str, Form] = {"symbol": None, "quoted_in": None}
-    forms |= dict.fromkeys(("from_price", "from_currency", "profit"), _SIGNED)
+    forms |= dict.fromkeys(("from_price", "from_currency", "profit"), SIGNED)
     aside = f"In {result.settings['currency']['base']}. The price's part has dividends and costs."
     yield Section("Profit from prices and currencies", aside + cut, tabulate(shown, forms))
 
@@ -99,22 +99,23 @@ def taxes(result: Result) -> Iterator[Section]:
     aside = "The last year is as it stands. This is a model, and no tax return."
     yield Section("Tax by year", aside, _by_kind(years.iloc[::-1].reset_index()))
     sold, lots = result.realised, result.lots
-    aside = f"{sold['gain'].sum():{_SIGNED}} in all."
-    aside += f" The latest {_MOST_ROWS} of {len(sold):,}." * (len(sold) > _MOST_ROWS)
-    latest = sold.iloc[::-1].head(_MOST_ROWS).drop(columns=["held_since", "row"])
+    aside = f"{sold['gain'].sum():{SIGNED}} in all."
+    aside += f" The latest {MOST_ROWS} of {len(sold):,}." * (len(sold) > MOST_ROWS)
+    latest = sold.iloc[::-1].head(MOST_ROWS).drop(columns=["held_since", "row"])
     yield Section("Realised gains", aside, _by_kind(latest))
     shown, cut = _largest(lots, "value")
-    aside = f"Unrealised gains of {lots['gain'].sum():{_SIGNED}} in all."
+    aside = f"Unrealised gains of {lots['gain'].sum():{SIGNED}} in all."
     yield Section("Open lots", aside + cut, _by_kind(shown))
 
 
 def _largest(table: pd.DataFrame, column: str) -> tuple[pd.DataFrame, str]:
     """Return the rows with the largest `column` in size, and a sentence if others are left out."""
-    shown = table.iloc[np.argsort(-table[column].abs().to_numpy(), kind="stable")[:_MOST_ROWS]]
-    return shown, f" The largest {_MOST_ROWS} of {len(table):,}." * (len(table) > _MOST_ROWS)
+    shown = table.iloc[np.argsort(-table[column].abs().to_numpy(), kind="stable")[:MOST_ROWS]]
+    return shown, f" The largest {MOST_ROWS} of {len(table):,}." * (len(table) > MOST_ROWS)
 
 
-def _largest_with_total(by_symbol: pd.DataFrame, column: str) -> tuple[pd.DataFrame, str]:
+def largest_with_total(by_symbol: pd.DataFrame, column: str) -> tuple[pd.DataFrame, str]:
+    """Return the largest rows of a table by symbol with a last for them all, and any cut."""
     shown, cut = _largest(by_symbol, column)
     if len(by_symbol):
         shown = pd.concat([shown, by_symbol.sum().to_frame("All symbols").T])

@@ -1,13 +1,14 @@
 """The HTML overview of a batch: what needs a person first, then where each portfolio stands."""
 
 import os
+from collections.abc import Sequence
 from pathlib import Path, PurePath
 from typing import Any, Protocol
 
 import pandas as pd
 
 from ..engine.errors import InputError
-from .accounts import with_currency
+from .accounts import Section, with_currency
 from .page import (
     Form,
     Table,
@@ -18,6 +19,7 @@ from .page import (
     time_text,
     write_page,
 )
+from .sparklines import MOST_CHARTS, SLICES, sparklines, with_growth
 
 _WARNINGS = {
     "mismatch": "The statement differs",
@@ -35,11 +37,15 @@ class Store(Protocol):
 
     def outcomes(self, batch_id: int | None = None) -> pd.DataFrame: ...
 
+    def runs(self, *, history: bool = False) -> pd.DataFrame: ...
+
+    def query(self, sql: str, parameters: Sequence[Any] | None = None) -> pd.DataFrame: ...
+
 
 def write_batch_report(
     store: Store, path: str | os.PathLike[str], *, batch_id: int | None = None
 ) -> Path:
-    """Write a batch's failures, orders due, warnings and standings to one offline HTML file.
+    """Write a batch's failures, orders due, warnings, standings and charts to an offline page.
 
     Parameters
     ----------
@@ -82,7 +88,7 @@ def write_batch_report(
         states=states,
         resting=_resting(portfolios),
         warnings=warnings if warned else {},
-        standings=_standings(outcomes),
+        standings=_standings(store, outcomes),
         accounts=_accounts(outcomes),
         statistics=_statistics(portfolios),
     )
@@ -139,11 +145,30 @@ def _orders(portfolios: list[dict[str, Any]]) -> Table:
     return tabulate(table, with_currency(forms, table) | {"time": time_text, "state": None})
 
 
-def _standings(outcomes: pd.DataFrame) -> Table:
-    table = outcomes.rename(columns={"name": "portfolio", "distance": "to_boundary"})
-    forms: dict[str, Form] = {"portfolio": None, "status": None, "value": ",.2f", "change": "+.2%"}
+def _standings(store: Store, outcomes: pd.DataFrame) -> Section:
+    table = with_growth(store, outcomes)
+    aside = (
+        "A chart is the value, with its deposits and withdrawals, from the run's start to its end, "
+        f"at {SLICES} even steps and on its own scale. Growth is a year since the start, without "
+        "those flows. The change is in value since the batch before. New crossings include "
+        "calendar dates, signals and stops. The distance to a boundary is the smallest move in one "
+        "price that would set off a crossing, a stop or a limit."
+    )
+    try:
+        charts = sparklines(store, table)
+    except OSError as error:  # the orders are needed even if a file is damaged
+        charts, aside = {}, f"{aside} The charts are missing: {error}"
+    if table["start_time"].count() > MOST_CHARTS:
+        aside += f" Only the first {MOST_CHARTS:,} portfolios have a chart."
+    if table["has_moved_on"].any():
+        aside += " Growth is blank where the run has been extended or removed since this batch."
+    table = table.rename(columns={"name": "portfolio", "distance": "to_boundary"})
+    forms: dict[str, Form] = {"portfolio": None, "run_id": lambda run_id: charts.get(run_id, "")}
+    forms |= {"status": None, "value": ",.2f", "growth": "+z,.2%", "change": "+.2%"}
     forms |= {"new_crossings": ",.0f", "to_boundary": ".2%", "nearest": None, "end": time_text}
-    return tabulate(table, forms)
+    shown = tabulate(table, forms)
+    shown.headings[1] = "Chart"
+    return Section("Portfolios", aside, shown)
 
 
 def _accounts(outcomes: pd.DataFrame) -> Table:

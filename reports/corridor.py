@@ -11,8 +11,8 @@ from ..engine.errors import InputError
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from .layers import Layer, new_layer
-from .performance import layer_without_flows, recorded_times
+from .layers import Layer, layer_without_flows, new_layer
+from .performance import recorded_times, shown_until
 from .style import DOWN, GREEN, GREY, ORANGE, SKY, UP, ink, show_amounts, show_percent, styled
 from .thinning import draw_line, extreme_rows, instants
 
@@ -79,7 +79,9 @@ def plot_corridor(
     levels = np.insert(levels, places, observed[is_crossing])
 
     if relative:
-        layer = layer_without_flows(result, ax, "Change since the last crossing", label)
+        layer = layer_without_flows(
+            ax, "Change since the last crossing", label, len(result.flows) > 0
+        )
     else:
         layer = new_layer(styled(ax, "Value and crossings"), label)
     ax, crowded = layer.ax, is_crossing.sum() > 100
@@ -97,13 +99,22 @@ def plot_corridor(
         show_percent(ax.yaxis)
     else:
         show_amounts(ax, *ax.dataLim.intervaly)
-    layer.show_times(first, last, result.zone)
+    layer.show_times(first, min(last, shown_until(result)), result.zone)
     return layer.finish()
 
 
 def counted_crossings(result: Result) -> pd.DataFrame:
     """Return the crossings that a boundary or a band made."""
     return result.crossings[result.crossings["trigger"].isin(_BY_PRICE)]
+
+
+def crossings_text(result: Result) -> str:
+    """Count the crossings up and down, and by its trigger whatever else the market set off."""
+    crossings = result.crossings[~result.crossings["trigger"].isin(_ON_DATES)]
+    sides = np.where(crossings["direction"] > 0, "up", "down")
+    kinds = crossings["trigger"].mask(crossings["trigger"].isin(_BY_PRICE), sides).value_counts()
+    names = sorted(kinds.index, key=lambda kind: (kind != "up", kind != "down"))
+    return ", ".join(f"{kinds[kind]:,} {kind}" for kind in names)
 
 
 def _flow_scales(result: Result) -> tuple[np.ndarray, np.ndarray]:

@@ -6,21 +6,23 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import NullLocator
 
 from ..engine.results.result import Result
 from .layers import Layer, layers_on, new_layer
-from .performance import require_result, while_alive
+from .performance import require_result, shown_until, while_alive
 from .style import (
     GREY,
     PALE,
     PALETTE,
     SMALL,
     printable,
+    round_ticks,
     say,
     show_percent,
     styled,
 )
-from .thinning import draw_line, extreme_rows, instants
+from .thinning import draw_line, extreme_rows
 
 _MOST_LINES = 2
 _MOST_STACKED = 7
@@ -52,8 +54,7 @@ def plot_weights(result: Result, *, label: str | None = None, ax: Axes | None = 
     layer.ax.axhline(0, color=GREY, linewidth=0.6)
     layer.ax.margins(y=0.1)
     show_percent(layer.ax.yaxis)
-    first, last = instants([result.start, result.end])
-    layer.show_times(min(first, times[0]), last, result.zone)
+    layer.show_times(times[0], shown_until(result), result.zone)
     return layer.finish()
 
 
@@ -85,13 +86,17 @@ def plot_costs(result: Result, *, label: str | None = None, ax: Axes | None = No
     if not table.any(axis=None):
         layer.kept["drawn"] = [say(ax, "This run paid no costs.").texts[-1]]
         return layer.finish()
+    if layer.earlier:
+        table = table[table.any(axis=1)]
+    has_room = 72 * ax.bbox.height / ax.figure.dpi > 1.8 * SMALL * table.size or not layer.earlier
     height, places = 0.7 / len(layers), np.arange(len(table))
     for at, spent in enumerate(table.fillna(0).to_numpy().T):
         bars = ax.barh(places - 0.35 + height * (at + 0.5), spent, height, color=layers[at].colour)
-        texts = [f"{cost:,.2f}" if cost or not layer.earlier else "" for cost in spent]
+        texts = [f"{cost:,.2f}" if has_room else "" for cost in spent]
         layers[at].kept["drawn"] = [bars, *ax.bar_label(bars, texts, padding=4, fontsize=SMALL)]
     ax.set_yticks(places, [kind.replace("_", " ") for kind in table.index])
-    ax.set(xticks=[], xmargin=0.3, ylim=(len(table) - 0.5, -0.5))
+    ax.xaxis.set_major_locator(NullLocator() if has_room else round_ticks())
+    ax.set(xmargin=0.3, ylim=(len(table) - 0.5, -0.5))
     ax.spines["bottom"].set_visible(False)
     ax.grid(False)
     return layer.finish()

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from .style import GREY, add_legend, line_look, printable, show_times
+from .style import GREY, add_legend, line_look, printable, show_times, styled
 from .thinning import draw_line
 
 _LONGEST_NAME = 56
+_WITHOUT_FLOWS = ", without flows"
 
 
 @dataclass(eq=False)
@@ -58,14 +59,19 @@ class Layer:
         self, times: np.ndarray, values: np.ndarray, text: str, dashes: Any, **look: Any
     ) -> None:
         """Draw a line such as a benchmark's, unless an earlier layer has drawn the same."""
-        shade = {"color": self.colour, "linestyle": dashes, "linewidth": 0.8}
+        shade = {"color": self.colour, "linestyle": dashes, "linewidth": 0.8, "alpha": 0.55}
         line = draw_line(self.ax, times, values, **(look | shade if self.earlier else look))
         drawn = [other for layer in self.earlier for other in layer.kept.get("companions", ())]
         if any(_is_same(line, other) for other in drawn):
             line.remove()
-        else:
-            self.kept.setdefault("companions", []).append(line)
-            self.add(line, text, "{}: " + text if self.earlier else text)
+            return
+        self.kept.setdefault("companions", []).append(line)
+        self.add(line, text, None if self.earlier else text)
+        for first in self.earlier[:1]:  # its own do not stand for this layer, so say whose they are
+            first.entries = [
+                (artist, alone, f"{first.name}: {alone}" if artist in drawn else among)
+                for artist, alone, among in first.entries
+            ]
 
     def show_times(self, first: np.datetime64, last: np.datetime64, zone: tzinfo | None) -> None:
         """Span the times of every layer, on the clock of the first."""
@@ -111,6 +117,14 @@ def new_layer(ax: Axes, label: object, noun: str = "Portfolio") -> Layer:
 def shared_title(ax: Axes | None, own: str, general: str) -> str:
     """Return a figure's own title, or a general one if it would not suit the earlier layers."""
     return general if ax is not None and layers_on(ax) and ax.get_title("left") != own else own
+
+
+def layer_without_flows(
+    ax: Axes | None, title: str, label: object, has_flows: bool, height: float = 3.4
+) -> Layer:
+    """Begin a layer whose title says that flows are left out, if any on the axes has some."""
+    has_flows |= isinstance(ax, Axes) and ax.get_title("left").endswith(_WITHOUT_FLOWS)
+    return new_layer(styled(ax, title + _WITHOUT_FLOWS * has_flows, height), label)
 
 
 def _is_same(line: Line2D, other: Line2D) -> bool:

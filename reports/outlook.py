@@ -9,8 +9,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
 from ..engine.errors import InputError
-from .layers import Layer, new_layer
-from .performance import WITHOUT_FLOWS
+from .layers import Layer, layer_without_flows, new_layer
 from .style import (
     BLUE,
     GREY,
@@ -44,7 +43,7 @@ class PortfolioChoice(Protocol):
 def plot_forecast(forecast: Forecast, *, label: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the median of the future value, within bands that hold 50%, 90% and 98% of outcomes.
 
-    A forecast knows of no future deposits or withdrawals, as the title says.
+    Future deposits and withdrawals are left out, which the title says if the run had any.
 
     Parameters
     ----------
@@ -64,7 +63,8 @@ def plot_forecast(forecast: Forecast, *, label: str | None = None, ax: Axes | No
     if unit == "years" and fan.index[-1] < 0.5:
         days = fan.index * 365.25
         unit, fan.index = ("days", days) if days[-1] >= 2 else ("hours", 24 * days)
-    layer = new_layer(styled(ax, "Forecast of the value" + WITHOUT_FLOWS), label, "Forecast")
+    has_flows = any("withdrawals are not included" in n for n in getattr(forecast, "notes", ()))
+    layer = layer_without_flows(ax, "Forecast of the value", label, has_flows)
     ax, layer.kept["unit"] = layer.ax, unit
     if layer.earlier and (shown := layer.earlier[0].kept.get("unit", unit)) != unit:
         if "rows" in (shown, unit):

@@ -26,6 +26,13 @@ class Table:
     rows: list[list[str]]
     shades: list[list[str]] = field(default_factory=list)
 
+    def add_column(self, heading: str, cells: list[str]) -> None:
+        """Add a column of numbers on the right."""
+        self.headings.append(heading)
+        self.is_text.append(False)
+        for row, cell in zip(self.rows, cells, strict=True):
+            row.append(cell)
+
 
 def tabulate(frame: pd.DataFrame, forms: Mapping[str, Form]) -> Table:
     """Show the columns that `forms` names, leaving missing values blank."""

@@ -9,21 +9,27 @@ from matplotlib.figure import Figure
 
 from ..engine.errors import InputError
 from ..engine.results.result import Result
-from .corridor import plot_corridor
+from .corridor import counted_crossings, plot_corridor
 from .holdings import plot_weights
+from .layers import layers_on
 from .performance import plot_drawdown, plot_equity, require_result
+from .returns import ROLLING, plot_rolling_returns
 from .style import new_figure
 
-_HEIGHTS = (2.3, 1, 1.4, 1)
 
-
-def overview(result: Result, *, ax: Sequence[Axes] | None = None) -> Figure:
-    """Draw the value, the drawdown, the crossings and the weights, as `Result.plot` does.
+def overview(
+    result: Result, *, label: str | None = None, ax: Sequence[Axes] | None = None
+) -> Figure:
+    """Draw the value, the drawdown, any crossings and the weights, as `Result.plot` does.
 
     Parameters
     ----------
     result : Result
-    ax : four Axes, optional
+    label : str, optional
+        Its name in the legends, for several on the same Axes.
+    ax : three or four Axes, optional
+        Three leave out the crossings. The third of four shows rolling returns if no boundary or
+        band made a crossing, and keeps to what an earlier call drew on it.
 
     Returns
     -------
@@ -31,16 +37,31 @@ def overview(result: Result, *, ax: Sequence[Axes] | None = None) -> Figure:
     """
     require_result(result)
     if ax is None:
-        axes = panels(new_figure(9, 7.5))
-    elif len(axes := np.ravel(np.array(ax, object))) != len(_HEIGHTS):
-        raise InputError(f"ax must be four Axes, as from pyplot.subplots(4), not {len(axes)}.")
-    plot_equity(result, ax=axes[0])
-    plot_drawdown(result, ax=axes[1])
-    plot_corridor(result, relative=True, ax=axes[2])
-    plot_weights(result, ax=axes[3])
+        axes = panels(new_figure(9, height_for(result)), result)
+    elif len(axes := np.ravel(np.array(ax, object))) not in (3, 4):
+        raise InputError(
+            f"ax must be three or four Axes, as from pyplot.subplots(4), not {len(axes)}."
+        )
+    plot_equity(result, label=label, ax=axes[0])
+    plot_drawdown(result, label=label, ax=axes[1])
+    if len(axes) == 4:
+        is_rolling = counted_crossings(result).empty
+        if layers_on(axes[2]):
+            is_rolling = axes[2].get_title("left").startswith(ROLLING)
+        if is_rolling:
+            plot_rolling_returns(result, label=label, ax=axes[2])
+        else:
+            plot_corridor(result, relative=True, label=label, ax=axes[2])
+    plot_weights(result, label=label, ax=axes[-1])
     return axes[0].figure
 
 
-def panels(figure: Figure) -> Any:
-    """Divide a figure into the overview's four axes."""
-    return figure.subplots(len(_HEIGHTS), sharex=True, height_ratios=_HEIGHTS)
+def height_for(result: Result) -> float:
+    """Return the inches that a result's overview needs."""
+    return 7.5 if len(counted_crossings(result)) else 5.9
+
+
+def panels(figure: Figure, result: Result) -> Any:
+    """Divide a figure into the axes of a result's overview."""
+    heights = (2.3, 1, 1.4, 1) if len(counted_crossings(result)) else (2.3, 1, 1)
+    return figure.subplots(len(heights), sharex=True, height_ratios=heights)

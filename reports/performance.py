@@ -1,18 +1,19 @@
 """A backtest's value and drawdown, beside its benchmark's."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from ..engine.errors import InputError
+from ..engine.results.performance import Performance
 from ..engine.results.result import Result
 from ..engine.results.summary import when
 from ..engine.results.view import AccountView
-from .layers import Layer, new_layer
+from .layers import layer_without_flows, new_layer
 from .style import GREY, RED, ink, printable, show_amounts, show_percent, styled
 from .thinning import draw_line, instants
-
-WITHOUT_FLOWS = ", without flows"
 
 
 def plot_equity(result: Result, *, label: str | None = None, ax: Axes | None = None) -> Axes:
@@ -55,7 +56,7 @@ def plot_equity(result: Result, *, label: str | None = None, ax: Axes | None = N
         line = ax.axvline(instants([stop])[0], color=colour, linewidth=1, linestyle="-.")
         layer.add(line, f"{'Ruined' if result.ruined else 'Ran out'} {when(stop)}")
     show_amounts(ax, *ax.dataLim.intervaly)
-    layer.show_times(times[0], times[-1], result.zone)
+    layer.show_times(times[0], shown_until(result), result.zone)
     return layer.finish()
 
 
@@ -74,7 +75,7 @@ def plot_drawdown(result: Result, *, label: str | None = None, ax: Axes | None =
     Axes
     """
     times = recorded_times(result)
-    layer = layer_without_flows(result, ax, "Drawdown", label, height=2.6)
+    layer = layer_without_flows(ax, "Drawdown", label, len(result.flows) > 0, height=2.6)
     ax, worst = layer.ax, f", worst {result.drawdown.min():.1%}"
     look = {"linewidth": 0.8, "zorder": 3, **layer.look()}
     line = draw_line(ax, *while_alive(result.drawdown, result), **look)
@@ -92,18 +93,14 @@ def plot_drawdown(result: Result, *, label: str | None = None, ax: Axes | None =
     if ax.dataLim.y0 == 0:
         ax.set_ylim(-0.01, 0.0005)
     show_percent(ax.yaxis)
-    layer.show_times(times[0], times[-1], result.zone)
+    layer.show_times(times[0], shown_until(result), result.zone)
     return layer.finish()
 
 
-def layer_without_flows(
-    result: Result, ax: Axes | None, title: str, label: str | None, height: float = 3.4
-) -> Layer:
-    """Begin a layer whose title says that flows are left out, if any run on the axes has some."""
-    has_flows = len(result.flows) or (
-        isinstance(ax, Axes) and WITHOUT_FLOWS in ax.get_title("left")
-    )
-    return new_layer(styled(ax, title + WITHOUT_FLOWS * bool(has_flows), height), label)
+def shown_until(result: Result) -> np.datetime64:
+    """Return the run's end, or sooner if the blank after ruin would take over half of the axis."""
+    stop = (result.stopped_at or result.end).value
+    return np.datetime64(min(result.end.value, 2 * stop - result.start.value), "ns")
 
 
 def while_alive(values: pd.Series | pd.DataFrame, result: Result) -> tuple[np.ndarray, np.ndarray]:
@@ -123,6 +120,23 @@ def recorded_times(result: Result) -> np.ndarray:
     """Return the time of each recorded row."""
     require_result(result)
     return instants(result.equity.index)
+
+
+def beside_benchmark(result: Result) -> tuple[Performance, Performance] | None:
+    """Return the run and its benchmark on the dates that they share, if there are two."""
+    against = AccountView(result).against_benchmark
+    if result.benchmark is None or against is None or against.dates is None:
+        return None
+    whole, values = result.performance, result.benchmark.dropna()
+    own = whole.on_dates(values.index)
+    values = values.reindex(own.closes.index)
+    base = result.starting_value if against.from_start else values.iloc[0]
+    if against.from_start and whole.is_intraday:  # both were bought before the first close
+        days = whole.growth.index.tz_localize(None).normalize()
+        growth = whole.growth[~days.duplicated(keep="last") & days.isin(values.index)]
+        own = replace(own, growth=growth, began=whole.began, is_intraday=True)
+        values = values.set_axis(growth.index)
+    return own, replace(own, growth=values / base, invested=True)
 
 
 def _benchmark(result: Result) -> tuple[pd.Series, str]:

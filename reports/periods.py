@@ -55,11 +55,11 @@ def shade_places(returns: np.ndarray, reach: float) -> np.ndarray:
 def drawdowns_table(drawdowns: pd.DataFrame, most: int = WORST_DRAWDOWNS) -> Table:
     """Show the worst `drawdowns`, with the days down to the trough and back up."""
     worst = drawdowns.head(most)
-    peak, trough, recovery = (worst[name] for name in ("peak", "trough", "recovery"))
+    recovery = [
+        time_text(time) if pd.notna(time) else "not recovered" for time in worst["recovery"]
+    ]
     worst = worst.assign(
-        recovery=[time_text(time) if pd.notna(time) else "not recovered" for time in recovery],
-        fall=trough - peak,
-        climb=recovery - trough,
+        recovery=recovery, fall=worst["days_to_trough"], climb=worst["days_to_recover"]
     )
     forms: dict[str, Form] = {"depth": ".1%", "peak": time_text, "trough": time_text}
     return tabulate(worst, forms | {"recovery": str, "fall": span_text, "climb": span_text})
@@ -68,15 +68,16 @@ def drawdowns_table(drawdowns: pd.DataFrame, most: int = WORST_DRAWDOWNS) -> Tab
 def rolling_table(rolling: Mapping[str, pd.DataFrame]) -> Table:
     """Sum up each window of `rolling_returns`, with a row for each name if there are several."""
     rows = [
-        {"window": years, "of": name, "worst": rates.min(), "median": rates.median()}
-        | {"best": rates.max(), "losing": (rates < 0).mean(), "latest": rates.iloc[-1]}
+        {"years": years, "window": years_text(years) + f": {name}" * (len(rolling) > 1)}
+        | {"worst": rates.min(), "median": rates.median(), "best": rates.max()}
+        | {"latest": rates.iloc[-1], "losing": (rates < 0).mean()}
         for name, table in rolling.items()
         for years, column in table.items()
         if len(rates := column.dropna())
     ]
-    forms: dict[str, Form] = {"window": years_text, **({"of": None} if len(rolling) > 1 else {})}
+    forms: dict[str, Form] = {"window": None}
     forms |= dict.fromkeys(("worst", "median", "best", "latest"), RETURN) | {"losing": ".0%"}
-    return tabulate(pd.DataFrame(sorted(rows, key=lambda row: row["window"])), forms)
+    return tabulate(pd.DataFrame(sorted(rows, key=lambda row: row["years"])), forms)
 
 
 def years_text(years: float) -> str:
@@ -84,9 +85,9 @@ def years_text(years: float) -> str:
     return f"{years:g} year{'s' * (years != 1)}"
 
 
-def span_text(span: pd.Timedelta) -> str:
+def span_text(days: float) -> str:
     """Show a length of time in the largest unit that suits it."""
-    seconds = span.total_seconds()
+    seconds = round(float(days) * 86400, 6)
     if seconds >= 730 * 86400:
         return f"{seconds / 86400 / 365.25:.1f} years"
     units = (("day", 86400), ("hour", 3600), ("minute", 60), ("second", 1))

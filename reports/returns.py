@@ -5,11 +5,18 @@ from matplotlib.axes import Axes
 
 from ..engine.errors import InputError
 from ..engine.results.result import Result
-from .performance import layer_without_flows, recorded_times, require_result
+from .layers import layer_without_flows
+from .performance import (
+    beside_benchmark,
+    recorded_times,
+    require_result,
+    shown_until,
+)
 from .periods import MONTHS, shade_places, shade_reach, years_text
-from .style import GREY, round_ticks, say, show_percent, styled, titled
+from .style import GREY, SMALL, round_ticks, say, show_percent, styled, titled
 from .thinning import draw_line, instants
 
+ROLLING = "Rolling return a year"
 _ROW_HEIGHT, _TALLEST = 0.22, 12  # inches
 _LEAST_CELL = (0.36, 0.13)  # the inches that a number needs
 
@@ -57,13 +64,15 @@ def plot_monthly_returns(
         ticks = shade_places(np.array([-reach, 0, reach]), reach)
         bar = ax.figure.colorbar(image, ax=ax, boundaries=np.linspace(*ticks[::2], 41), aspect=40)
         bar.set_ticks(ticks, labels=[f"≤ {-100 * reach:.1f}", "0", f"≥ {100 * reach:.1f}"])
+        bar.ax.tick_params(labelsize=SMALL, length=0)
+        bar.ax.spines[:].set_visible(False)
     return ax
 
 
 def plot_rolling_returns(
     result: Result, *, years: int = 1, label: str | None = None, ax: Axes | None = None
 ) -> Axes:
-    """Draw the yearly rate of return over the window that ends on each date.
+    """Draw the yearly rate of return over the window up to each date, and the benchmark's.
 
     Parameters
     ----------
@@ -83,14 +92,18 @@ def plot_rolling_returns(
         windows = ", ".join(map(str, rolling)) or "none"
         raise InputError(f"years must be a window that this run has ({windows}), not {years!r}.")
     rates = rolling.reindex(columns=[years])[years].dropna()
-    layer = layer_without_flows(result, ax, "Rolling return a year", label, height=2.6)
+    layer = layer_without_flows(ax, ROLLING, label, len(result.flows) > 0, height=2.6)
     layer.ax.axhline(0, color=GREY, linewidth=0.6)
     if len(rates):
-        look = {"linewidth": 0.8, **layer.look()}
+        look = {"linewidth": 0.8, "zorder": 3, **layer.look()}
         line = draw_line(layer.ax, instants(rates.index), rates.to_numpy(), **look)
-        layer.add(line, f"Over {years_text(years)}", f"{{}}, over {years_text(years)}")
+        layer.add(line, f"Portfolio, {years_text(years)}", f"{{}}, {years_text(years)}")
+        shared = beside_benchmark(result)
+        if shared and years in (theirs := shared[1].rolling_returns):
+            rates, look = theirs[years].dropna(), {"color": GREY, "linewidth": 0.8}
+            layer.add_companion(instants(rates.index), rates.to_numpy(), "Benchmark", "--", **look)
     else:
         layer.add(layer.ax.plot([], **layer.look())[0], "Lasted under a year")
     show_percent(layer.ax.yaxis)
-    layer.show_times(times[0], times[-1], result.zone)
+    layer.show_times(times[0], shown_until(result), result.zone)
     return layer.finish()

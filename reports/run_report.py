@@ -1,24 +1,21 @@
 """The HTML report of one backtest."""
 
-import base64
-import io
 import os
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 import pandas as pd
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from ..engine.errors import InputError
 from ..engine.results.result import Result
+from ..engine.results.summary import figure as figure_text
 from ..engine.results.view import AccountView
-from . import accounts
-from .corridor import _ON_DATES as ON_DATES
-from .corridor import plot_corridor
+from . import accounts, tear_sheet, trading
+from .comparison_report import write_comparison
+from .corridor import counted_crossings, crossings_text, plot_corridor
 from .page import (
     Form,
     Table,
@@ -29,14 +26,14 @@ from .page import (
     time_text,
     write_page,
 )
-from .panels import overview, panels
-from .performance import require_result
+from .panels import height_for, overview, panels
+from .performance import beside_benchmark, require_result
+from .pictures import picture
+from .returns import plot_rolling_returns
 
 _LATEST = 20
-_LONGEST_HOLIDAY = pd.Timedelta(days=4)
-_WIDTHS = {"wide": 9.6, "narrow": 3.9}  # inches; a wide figure shrunk to a phone is illegible
-_SVG = {"svg.fonttype": "none", "svg.hashsalt": "crossings", "path.simplify_threshold": 0.3}
 _HEADLINE = ("After tax", "Growth", "Volatility", "Sharpe ratio", "Max drawdown")
+_IN_TABLES = ("Total return", "Sortino ratio", "Round trips")
 _KINDS_OF_MONEY = {
     "interest": "interest paid",
     "flows": "net deposits",
@@ -49,53 +46,62 @@ _KINDS_OF_MONEY = {
 
 
 def write_report(
-    result: Result,
+    result: Any,
     path: str | os.PathLike[str],
     *,
     name: str | None = None,
     statistics: pd.DataFrame | None = None,
+    inflation: Any = None,
 ) -> Path:
     """Write a backtest's figures, tables and settings to one HTML file that works offline.
 
     Parameters
     ----------
-    result : Result
-        From `backtest` or `Store.load`.
+    result : Result or Comparison
+        From `backtest`, `Store.load` or `compare`.
     path : path
         It must end in ``.html``. A file already there is replaced.
     name : str, optional
         The title.
     statistics : DataFrame, optional
         Tests and half-lives to list, from `Store.statistics`.
+    inflation : Series or float, optional
+        A dated price index or a yearly rate, for figures in real terms. By default, the one that
+        the run's flows are indexed to, if any.
 
     Returns
     -------
     Path
     """
+    if hasattr(result, "differences"):
+        if statistics is not None or inflation is not None:
+            raise InputError("A comparison takes no statistics, and its inflation in compare().")
+        return write_comparison(result, checked_path(path), name)
     require_result(result)
     target, summary = checked_path(path), result.summary()
+    returns = tear_sheet.sections(result, inflation)
     figures = dict(summary.rows)
     headline = {"Final value": figures.pop("Final value")}
     headline |= {label: figures.pop(label) for label in _HEADLINE if label in figures}
-    counted = result.crossings[~result.crossings["trigger"].isin(ON_DATES)]
-    has_dates = len(counted) < len(result.crossings)
-    shows_crossings = len(counted) > 0 or not has_dates
+    counted = counted_crossings(result)
     return write_page(
         "run.html",
         target,
         title=name or "Backtest",
         summary=summary,
         headline={label: text.partition(" ")[::2] for label, text in headline.items()},
-        figures=figures,
-        charts=_charts(result, counted),
+        figures=_further_figures(result, figures),
+        **_charts(result, counted),
+        returns=returns,
+        profit=trading.profit_by_asset(result),
+        round_trips=trading.round_trips(result),
         money=_money(result),
-        years=_years(result, counted if shows_crossings else None),
         real_account=[*accounts.real_account(result)],
         holdings=_holdings(result),
         currencies_and_tax=[*accounts.currencies(result), *accounts.taxes(result)],
         currency=_currency(result),
-        crossings=_latest_crossings(result, counted) if shows_crossings else None,
-        has_dates=has_dates,
+        crossings=_latest_crossings(result, counted) if len(counted) else None,
+        has_others=len(counted) < len(result.crossings),
         trades=_latest_trades(result),
         counts={"crossings": len(counted), "trades": len(result.trades)},
         statistics=statistics_table([] if statistics is None else statistics.to_dict("records")),
@@ -103,35 +109,42 @@ def write_report(
     )
 
 
-def _charts(result: Result, crossings: pd.DataFrame) -> list[dict[str, str]]:
+def _further_figures(result: Result, rows: dict[str, str]) -> dict[str, str]:
+    """Keep what no table shows. Signals and stops are not crossings, and are not up or down."""
+    rows = {label: text for label, text in rows.items() if label not in _IN_TABLES}
+    rows.pop("Crossings", None)
+    between, counted = rows.pop("Mean time between", "n/a"), len(counted_crossings(result))
+    if events := crossings_text(result):
+        rows["Crossings" if counted else "Events"] = events
+    if counted:
+        rows["Mean time between"] = between
+    if shared := beside_benchmark(result):
+        rows["Benchmark"] = rows.pop("Benchmark")
+        returns = pd.concat([each.closes.pct_change() for each in shared], axis=1)
+        rows["Correlation with it"] = figure_text(returns.corr(min_periods=3).iat[0, 1], "z.2f")
+        rows["Tracking error"] = figure_text(result.metrics["tracking_error"], ".2%", " a year")
+    return rows
+
+
+def _charts(result: Result, crossings: pd.DataFrame) -> dict[str, dict[str, str] | None]:
     def whole_run(figure: Figure) -> None:
-        overview(result, ax=panels(figure))
+        overview(result, ax=panels(figure, result))
 
     def latest_crossings(figure: Figure) -> None:
         times = crossings["time"]
         start = times.iloc[-_LATEST] if len(times) > _LATEST else None
         plot_corridor(result, start=start, end=result.stopped_at, ax=figure.add_subplot())
 
-    charts = [("The value, drawdown, crossings and weights over time", whole_run, 8.4)]
-    if len(crossings):
-        charts.append(("The value around the latest crossings", latest_crossings, 3.0))
-    with matplotlib.style.context(["default", _SVG]), warnings.catch_warnings():
-        # The browser sets the text, in fonts that have more scripts than matplotlib's.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        return [
-            {"description": description}
-            | {kind: _svg(draw, width, height) for kind, width in _WIDTHS.items()}
-            for description, draw, height in charts
-        ]
+    def rolling(figure: Figure) -> None:
+        plot_rolling_returns(result, years=years, ax=figure.add_subplot())
 
-
-def _svg(draw: Callable[[Figure], None], width: float, height: float) -> str:
-    figure, file = Figure((width, height), layout="constrained"), io.BytesIO()
-    draw(figure)
-    for area in figure.findobj(PolyCollection):
-        area.set_rasterized(True)  # unlike lines, areas are not simplified when saved
-    figure.savefig(file, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(file.getvalue()).decode()
+    windows = list(result.rolling_returns)
+    years = 3 if {3, 10} <= {*windows} else min(windows, default=1)
+    return {
+        "overview": picture(whole_run, height_for(result) + 0.9),
+        "corridor": picture(latest_crossings, 3.0) if len(crossings) else None,
+        "rolling": picture(rolling, 2.6) if windows else None,
+    }
 
 
 def _money(result: Result) -> dict[str, str]:
@@ -143,7 +156,7 @@ def _money(result: Result) -> dict[str, str]:
     changes = {
         names.get(kind, kind).replace("_", " ").capitalize(): f"{amount:+,.2f}"
         for kind, amount in parts.items()
-        if amount
+        if round(amount, 2)
     }
     ends = {"Final value": f"{result.final_value:,.2f}"}
     if rules["is_taxed"]:
@@ -151,36 +164,6 @@ def _money(result: Result) -> dict[str, str]:
         ends["Unpaid tax, and costs of selling"] = f"{left - result.final_value:+z,.2f}"
         ends["Value after selling everything"] = f"{left:,.2f}"
     return {"Capital": f"{result.capital:,.2f}", **changes, **ends}
-
-
-def _years(result: Result, crossings: pd.DataFrame | None = None) -> Table:
-    returns = result.returns
-    years = returns.index.year
-    table = pd.DataFrame({"return": (1 + returns).groupby(years).prod() - 1})
-    forms: dict[str, Form] = {"year": None, "return": "+.1%"}
-    if result.benchmark is not None:
-        table["benchmark"] = _benchmark_by_year(result.benchmark, result)
-        forms["benchmark"] = "+.1%"
-    if crossings is not None:
-        for side, direction in (("up", 1), ("down", -1)):
-            counts = crossings["time"][crossings["direction"] == direction].dt.year.value_counts()
-            table[side], forms[side] = counts.reindex(table.index, fill_value=0), ","
-    if result.stopped_at is not None:
-        table = table.loc[: result.stopped_at.year]
-    return tabulate(table.assign(year=table.index).iloc[::-1], forms)
-
-
-def _benchmark_by_year(benchmark: pd.Series, result: Result) -> pd.Series:
-    """Return the benchmark's return in each year that it covers as the portfolio does."""
-    dates = result.returns.index[: AccountView(result).life.dates_alive].to_series()
-    ends = dates.groupby(dates.dt.year).last()
-    closes = pd.Series(np.nan, ends.index)
-    if len(benchmark):
-        # A holiday of its own at a year's end is no reason to leave out two years.
-        closes[:] = benchmark.reindex(ends, method="ffill", tolerance=_LONGEST_HOLIDAY).to_numpy()
-    comparison = AccountView(result).against_benchmark
-    base = result.starting_value if comparison and comparison.from_start else np.nan
-    return closes / closes.shift(fill_value=base) - 1
 
 
 def _holdings(result: Result) -> Table:

@@ -9,6 +9,8 @@ from .. import reports
 from ..datastore.store import Store
 from ..engine.errors import InputError
 from ..engine.results.result import Result
+from ..option_values import number_or_file
+from ..side_files import read_price_index
 from .flags import with_flags
 from .store import StoreFlags
 
@@ -21,6 +23,10 @@ def command(
     batch: Annotated[
         int | None, typer.Option(help="Or on this batch; by default, the latest to finish.")
     ] = None,
+    inflation: Annotated[
+        str | None,
+        typer.Option(help="For a run in real terms: a yearly rate, or the file of a price index."),
+    ] = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", help="The file to write, or replace.")
     ] = Path("report.html"),
@@ -30,7 +36,9 @@ def command(
     if wants_run and batch is not None:
         raise InputError("Give --batch or a run's --name or --run-id, not both.")
     if wants_run:
-        print(_report_run(store, name, run_id, output))
+        print(_report_run(store, name, run_id, inflation, output))
+    elif inflation is not None:
+        raise InputError("--inflation is for the report of one run; give --name or --run-id.")
     elif batch is None and store.batches()["finished_at"].isna().all():
         raise InputError(
             "No batch has finished in this store. For one run, give --name; "
@@ -40,7 +48,9 @@ def command(
         print(reports.write_batch_report(store, output, batch_id=batch))
 
 
-def _report_run(store: Store, name: str | None, run_id: str | None, output: Path) -> Path:
+def _report_run(
+    store: Store, name: str | None, run_id: str | None, inflation: str | None, output: Path
+) -> Path:
     result = store.load(name, run_id=run_id)
     if not isinstance(result, Result):
         raise InputError(
@@ -52,4 +62,6 @@ def _report_run(store: Store, name: str | None, run_id: str | None, output: Path
         names = store.runs(name, history=True).set_index("run_id")["name"]
         title = f"{names[run_id]}, run {run_id}"
     statistics = store.statistics(name, run_id=run_id)
-    return reports.write_report(result, output, name=title, statistics=statistics)
+    given = None if inflation is None else number_or_file("--inflation", inflation)
+    index = read_price_index(Path(given), "--inflation") if isinstance(given, str) else given
+    return reports.write_report(result, output, name=title, statistics=statistics, inflation=index)

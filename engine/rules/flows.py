@@ -156,6 +156,20 @@ def checked_index(argument: str, indexed: Any) -> float | pd.Series:
     return levels
 
 
+def kept_index(
+    flows: tuple[Flows | pd.Series, ...], start: pd.Timestamp, end: pd.Timestamp
+) -> dict[str, Any]:
+    """Return a checkpoint's copy of the flows' price index, of which settings keep a digest."""
+    for item in flows:
+        if isinstance(item, Flows) and isinstance(item.indexed, pd.Series):
+            times = on_clock(item.indexed.index, start.tz)
+            first, last = times.searchsorted([start.value, end.value], "right")
+            rows = slice(max(first - 13, 0), last)  # earlier levels show how long the last holds
+            levels = item.indexed.iloc[rows].tolist()
+            return {"price_index": {"times": times[rows].tolist(), "levels": levels}}
+    return {}
+
+
 def _payments(times: np.ndarray, amounts: np.ndarray | float) -> np.ndarray:
     payments = np.zeros(len(times), PAYMENT)
     payments["time"], payments["amount"] = times, amounts

@@ -73,7 +73,7 @@ def test_tax_and_currencies(browser, tmp_path):
     assert numbers(years["Short term"]) == near(result.taxes["short_term"][::-1])
     assert numbers(table(found["Realised gains"])["Gain"]) == near(result.realised["gain"][:-21:-1])
     assert numbers(table(found["Open lots"])["Value"]) == near(result.lots["value"].nlargest(20))
-    for heading in ("Holdings at the end", "Trades", "Crossings"):
+    for heading in ("Holdings at the end", "Trades"):
         assert found[heading][0][found[heading][0].index("Price") + 1] == "Currency"
     assert "Value in EUR" in found["Trades"][0] and "Open orders" not in found
     harvests = (result.crossings["trigger"] == "harvest").sum()

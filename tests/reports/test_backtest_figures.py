@@ -133,7 +133,7 @@ def test_symbols_are_text_and_the_users_settings_are_left_alone():
     result = cx.backtest(prices, cx.BuyAndHold(dict.fromkeys(symbols, 0.5)), benchmark=symbols[1])
     figure = result.plot()
     figure.savefig(io.BytesIO())
-    assert legend(figure.axes[3]) == symbols and dict(matplotlib.rcParams) == before
+    assert legend(figure.axes[-1]) == symbols and dict(matplotlib.rcParams) == before
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from markets import random_prices
 
 import crossings as cx
 from crossings import reports
-from crossings.reports.run_report import _years
+from crossings.reports.tear_sheet import sections
 
 PRICES = random_prices(0, 1400, 1, 0.005)["A"].set_axis(pd.date_range("2020", periods=1400))
 PARTS = {
@@ -41,7 +41,8 @@ def test_holding_the_benchmark_draws_the_same_line(part, amount):
 )
 def test_a_year_that_the_benchmark_covers_in_part_is_blank(part, whole_years):
     result = cx.backtest(PRICES, cx.BuyAndHold(), benchmark=PARTS[part])
-    shown = {year: (own, other) for year, own, other, *_ in _years(result).rows if other}
+    years = sections(result, None)["years"].table
+    shown = {year: (own, other) for year, own, other, *_ in years.rows if other}
     assert list(shown) == whole_years
     assert all(own == other for own, other in shown.values())
 

@@ -21,9 +21,9 @@ def legend_of(result):
 def test_a_page_names_the_stops_that_fired_and_those_that_rest(tmp_path):
     close = daily(100, 94, 95, 96)
     result = cx.backtest(close, cx.Signals(close > 94, stop_loss=0.05, take_profit=0.2))
-    holdings, crossings = page_of(result, tmp_path).split("<h2>Crossings")
+    holdings, trips = page_of(result, tmp_path).split("<h2>Round trips")
     assert re.search("(?s)90.25.*stop-loss.*114.*take-profit", holdings.split("Holdings at")[1])
-    assert "stop-loss" in crossings
+    assert "stop-loss" in trips
 
 
 def test_calendar_dates_are_not_counted_as_crossings(tmp_path):
