@@ -187,9 +187,9 @@ class SimulatedPaths(ShownAsSummary):
 
     def plot(self) -> "Figure":
         """Draw the fan of the value, the chance of running out, and the worst drawdowns."""
-        from ...reports.simulations import overview_of_paths
+        from ...reports.simulations import plot_simulation
 
-        return overview_of_paths(self)
+        return plot_simulation(self)
 
 
 class SimulatedStrategies(ShownAsSummary, Mapping[str, SimulatedPaths]):
@@ -285,6 +285,6 @@ class SimulatedStrategies(ShownAsSummary, Mapping[str, SimulatedPaths]):
 
     def plot(self) -> "Figure":
         """Draw each strategy's median and low values, chance of running out, and drawdowns."""
-        from ...reports.simulations import overview_of_paths
+        from ...reports.simulations import plot_simulation
 
-        return overview_of_paths(self)
+        return plot_simulation(self)

@@ -27,6 +27,11 @@ _LINES = {
     "growth": ("Growth a year", "{:.1%}"),
     "max_drawdown": ("Worst drawdown", "{:.1%}"),
 }
+_QUALIFIED = {
+    "value_after_tax": ", after selling everything and paying the tax",
+    "real_final_value": ", in real terms",
+    "final_value": "",
+}
 _LONG_UNKNOWN = pd.Timedelta(days=400).value
 
 
@@ -57,18 +62,20 @@ def summary_of_one(outcome: "SimulatedPaths", paths: PathSource, settings: Setti
 def summary_of_several(outcomes: "SimulatedStrategies", paths: PathSource) -> Summary:
     """Return a line for each strategy."""
     first, ahead, lines = next(iter(outcomes.values())).table, outcomes.chance_ahead, {}
-    value = next(n for n in ("value_after_tax", "real_final_value", "final_value") if n in first)
+    value = next(name for name in _QUALIFIED if name in first)
     for position, (name, each) in enumerate(outcomes.items()):
         low, median, high = each.quantiles.loc[[0.05, 0.5, 0.95], value]
         lines[name] = {
             "Ran out": f"{each.chance_of_depletion:.1%}",
-            **{label: f"{at:,.0f}" for label, at in (("5%", low), ("50%", median), ("95%", high))},
+            "Worst 5%": f"{low:,.0f}",
+            "Median": f"{median:,.0f}",
+            "Best 5%": f"{high:,.0f}",
             "Drawdown": f"{each.quantiles.at[0.5, 'max_drawdown']:.1%}",
             "Ahead": f"{ahead.iloc[position]:.0%}" if position else "",
         }
     rows = [
         *paths.facts(),
-        ("Quantiles", "of the final value" + f", {_LINES[value][0].lower()}" * (value[0] != "f")),
+        ("Money", f"at the end{_QUALIFIED[value]}"),
         ("Drawdown", "the median of the paths' worst"),
         ("Ahead", "the share of paths on which it did better than the first"),
     ]
