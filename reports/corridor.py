@@ -79,9 +79,9 @@ def plot_corridor(
     levels = np.insert(levels, places, observed[is_crossing])
 
     if relative:
-        layer = layer_without_flows(
-            ax, "Change since the last crossing", label, len(result.flows) > 0
-        )
+        has_flows = len(result.flows) > 0  # then the title must be shorter, to fit a phone
+        title = "Since the last crossing" if has_flows else "Change since the last crossing"
+        layer = layer_without_flows(ax, title, label, has_flows)
     else:
         layer = new_layer(styled(ax, "Value and crossings"), label)
     ax, crowded = layer.ax, is_crossing.sum() > 100

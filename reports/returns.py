@@ -61,8 +61,8 @@ def plot_monthly_returns(
             ax.text(month, year, text, ha="center", va="center", fontsize=8, color="black")
     else:
         ax.yaxis.set_major_locator(round_ticks(integer=True))
-        ticks = shade_places(np.array([-reach, 0, reach]), reach)
-        bar = ax.figure.colorbar(image, ax=ax, boundaries=np.linspace(*ticks[::2], 41), aspect=40)
+        ticks = shade_places(np.array([-reach, 0, reach]), reach).tolist()
+        bar = ax.figure.colorbar(image, ax=ax, boundaries=np.linspace(ticks[0], ticks[2], 41))
         bar.set_ticks(ticks, labels=[f"≤ {-100 * reach:.1f}", "0", f"≥ {100 * reach:.1f}"])
         bar.ax.tick_params(labelsize=SMALL, length=0)
         bar.ax.spines[:].set_visible(False)

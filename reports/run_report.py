@@ -30,6 +30,7 @@ from .panels import height_for, overview, panels
 from .performance import beside_benchmark, require_result
 from .pictures import picture
 from .returns import plot_rolling_returns
+from .simulation_report import write_simulation
 
 _LATEST = 20
 _HEADLINE = ("After tax", "Growth", "Volatility", "Sharpe ratio", "Max drawdown")
@@ -57,8 +58,8 @@ def write_report(
 
     Parameters
     ----------
-    result : Result or Comparison
-        From `backtest`, `Store.load` or `compare`.
+    result : Result, Comparison or simulation
+        From `backtest`, `Store.load`, `compare` or `simulate`.
     path : path
         It must end in ``.html``. A file already there is replaced.
     name : str, optional
@@ -73,6 +74,10 @@ def write_report(
     -------
     Path
     """
+    if hasattr(result, "depletion_by_year"):
+        if statistics is not None or inflation is not None:
+            raise InputError("A simulation takes no statistics, and its inflation in simulate().")
+        return write_simulation(result, checked_path(path), name)
     if hasattr(result, "differences"):
         if statistics is not None or inflation is not None:
             raise InputError("A comparison takes no statistics, and its inflation in compare().")

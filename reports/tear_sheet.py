@@ -91,10 +91,10 @@ def _figures(performance: Performance) -> Iterator[tuple[str, str]]:
     for name, returns in (
         by_period | {"month": months, "year": performance.yearly_returns}
     ).items():
-        if len(returns):
+        if len(returns) > 1:
             yield f"Best {name}", format(returns.max(), RETURN)
             yield f"Worst {name}", format(returns.min(), RETURN)
-    if len(months):
+    if len(months) > 1:
         yield "Months with a gain", f"{(months > 0).mean():.0%}"
 
 
@@ -181,7 +181,7 @@ def _real_terms(
             raise
         return None, Section("In real terms", str(error), Table([], [], []))
     aside = "After the price index" if np.ndim(inflation) else f"After {inflation:.2%} a year"
-    aside += "." if is_given else " that the flows follow."
+    aside += "." if is_given else ", to which the flows are indexed."
     nominal = result.performance.growth.iloc[-1]
     if (
         real.end == result.performance.end

@@ -12,10 +12,10 @@ _RETURN = "+z,.2%"
 
 def profit_by_asset(result: Result) -> Section:
     """List the assets that made or lost the most, and the total."""
-    profit, trades = result.profit_by_symbol, result.trades.groupby("symbol")
-    table = pd.DataFrame({"profit": profit, "trades": trades.size(), "fees": trades["fee"].sum()})
+    trades = result.trades.groupby("symbol").size()
+    table = pd.DataFrame({"profit": result.profit_by_symbol, "trades": trades})
     shown, cut = largest_with_total(table.fillna(0).loc[lambda rows: rows.any(axis=1)], "profit")
-    forms: dict[str, Form] = {"symbol": None, "profit": SIGNED, "trades": ",.0f", "fees": ",.2f"}
+    forms: dict[str, Form] = {"symbol": None, "profit": SIGNED, "trades": ",.0f"}
     aside = "Realised or not; with dividends and after costs, but before interest and tax."
     return Section("Profit by asset", aside + cut, tabulate(shown, forms))
 
