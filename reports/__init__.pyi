@@ -1,4 +1,5 @@
 from .batch_report import write_batch_report
+from .comparison import plot_comparison
 from .corridor import plot_corridor
 from .distributions import plot_counts, plot_first_exit
 from .half_lives import plot_half_life_density, plot_half_life_intervals
@@ -9,9 +10,11 @@ from .panels import overview
 from .performance import plot_drawdown, plot_equity
 from .returns import plot_monthly_returns, plot_rolling_returns
 from .run_report import write_report
+from .simulations import plot_simulation
 
 __all__ = [
     "overview",
+    "plot_comparison",
     "plot_corridor",
     "plot_costs",
     "plot_counts",
@@ -24,6 +27,7 @@ __all__ = [
     "plot_leverage",
     "plot_monthly_returns",
     "plot_rolling_returns",
+    "plot_simulation",
     "plot_sweep",
     "plot_weights",
     "write_batch_report",

@@ -8,6 +8,7 @@ from .choice import (
     forecast,
     optimal_portfolio,
 )
+from .comparing.comparison import Comparison, compare
 from .simulating.outcomes import SimulatedPaths, SimulatedStrategies
 from .simulating.plans import simulate
 from .sweeping.deflation import deflated_sharpe
@@ -17,6 +18,7 @@ from .sweeping.sweeps import sweep, sweep_returns
 from .sweeping.walking import WalkForward, walk_forward
 
 __all__ = [
+    "Comparison",
     "CrossingGrowth",
     "Forecast",
     "Overfitting",
@@ -27,6 +29,7 @@ __all__ = [
     "backtest_overfitting",
     "break_test",
     "brownian_portfolio",
+    "compare",
     "crossing_growth",
     "deflated_sharpe",
     "forecast",

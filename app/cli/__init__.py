@@ -20,6 +20,7 @@ _USAGE_ERROR: Any = typer.BadParameter.__base__  # typer gives it no public name
 COMMANDS = {
     "demo": "Run, store, query and report a levered S&P 500 portfolio.",
     "backtest": "Backtest a portfolio on a price file.",
+    "compare": "Compare rules or stored runs, and tell differences from luck.",
     "sweep": "Backtest a grid of weights, boundaries and fees.",
     "forecast": "Forecast a portfolio's value from its crossings.",
     "batch": "Bring every portfolio in a batch file up to date.",

@@ -1,11 +1,7 @@
 """`crossings sweep`."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import asdict, fields, make_dataclass, replace
-from decimal import Decimal, InvalidOperation
-from itertools import product
-from math import prod
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,42 +9,39 @@ import pandas as pd
 import typer
 
 from ..datastore.reading import ReadOptions, open_prices
-from ..engine import limits
 from ..engine.errors import InputError, require_choice
-from ..option_values import option
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
 from ..real_account import AccountFiles
 from ..research import WalkForward, backtest_overfitting, deflated_sharpe, walk_forward
 from ..research.options import anchored, split_options
-from ..research.sweeping.grids import Grid
-from ..research.sweeping.parameters import as_cell, varied, written
 from ..research.sweeping.sweeps import Sweep, run_sweep
 from ..signal_files import SignalFiles
-from ..signal_options import FLAGS, SignalOptions, require_one_strategy
+from ..signal_options import require_one_strategy
 from ..strategies.constant import BuyAndHold, ConstantMix
 from .flags import with_flags
+from .lists import (
+    SignalLists,
+    Values,
+    combinations,
+    listed_by_symbol,
+    listed_numbers,
+    listed_rules,
+    named_signals,
+    signal_variants,
+)
 from .output import Format, print_frame, print_json, remark
 
-_MOST_VALUES = 100_000
-_REST = "rest"
 _USUAL_CAPITAL: Any = RunOptions.capital  # which the command gets as text
 _ONE_EACH = "one --fee, --capital, --tax-lots and --harvest"
 _SMALLEST_FIRST = ("volatility", "turnover", "costs_paid", "crossings", "trades", "margin_calls")
 _NOT_ON_SCREEN = ("total_return", "sharpe_error", "sortino")
 _ON_SCREEN_IF_ANY = ("margin_calls", "ruined", "depleted", "error")
 
-Values = list[str] | None
-# The flags of signals, each of which takes several values here.
-_SignalLists = make_dataclass(
-    "_SignalLists",
-    [(each.name, Values, option(None, each.metadata["help"])) for each in fields(SignalOptions)],
-)
-
 
 @with_flags(
     span=SpanOptions,
     rule=RuleOptions,
-    signals=_SignalLists,
+    signals=SignalLists,
     costs=CostOptions,
     run=RunOptions,
     reading=ReadOptions,
@@ -93,24 +86,24 @@ def command(
     Each takes a list, 0.01,0.02, or a range with both ends, 0.01:0.05:0.01, and may be repeated.
     Lists of capitals, lot methods and harvests combine with them too.
     """
-    rules = _rules(rule, boundary, band, every) + [None] * hold
-    variants = _signal_variants(vars(signals))
+    rules = listed_rules(rule, boundary, band, every) + [None] * hold
+    variants = signal_variants(vars(signals))
     require_one_strategy(variants[0], bool(weights), bool(rules))
     if weights and not rules:
         raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
-    mixes = [mix for text in weights or () for mix in _by_symbol("weights", text)]
+    mixes = [mix for text in weights or () for mix in listed_by_symbol("weights", text)]
     strategies: Any = [
         BuyAndHold(mix) if when is None else ConstantMix(mix, when)
-        for mix, when in _combinations(mixes, rules)
+        for mix, when in combinations(mixes, rules)
     ]
     shared = costs.costs(reading)
-    fees = [each for text in fee or ["0"] for each in _by_symbol("fee", text)]
+    fees = [each for text in fee or ["0"] for each in listed_by_symbol("fee", text)]
     prices, capitals = _capitals(prices, capital)
     methods = [method.strip() for text in tax_lots or () for method in text.split(",")]
-    losses = [number for text in harvest or () for number in _numbers("harvest", text)]
+    losses = [number for text in harvest or () for number in listed_numbers("harvest", text)]
     runs = [
         replace(run, capital=capitals[0], tax_lots=method, harvest=loss)
-        for method, loss in _combinations(methods or [None], losses or [None])
+        for method, loss in combinations(methods or [None], losses or [None])
     ]
     several: dict[str, list[Any]] = {
         "costs": [replace(shared, fee=each) for each in fees],
@@ -135,7 +128,7 @@ def command(
     source = span.cut(opened, conditions.settings[0].zone_for(opened.zone))
     if not weights:
         files = SignalFiles(opened, reading.date_order)
-        strategies = _named(variants, [variant.strategy(files) for variant in variants])
+        strategies = named_signals(variants, [variant.strategy(files) for variant in variants])
     if walk is not None:
         walked = walk_forward(source, strategies, **choosing, **options)
         _print_walk(walked, format, json)
@@ -149,11 +142,6 @@ def command(
         raise typer.Exit(1)
 
 
-def _combinations(*axes: list[Any]) -> Iterator[tuple[Any, ...]]:
-    limits.RUNS.require("The number of combinations", prod(map(len, axes)))
-    return product(*axes)
-
-
 def _capitals(arguments: list[str], given: str) -> tuple[list[str], list[float]]:
     """Return the price files and the capitals. In ``--capital 1e6 1e8``, 1e8 is no file."""
     if given == str(_USUAL_CAPITAL):
@@ -163,92 +151,10 @@ def _capitals(arguments: list[str], given: str) -> tuple[list[str], list[float]]
     ]
     if re.search(r",0\d\d", given):
         raise InputError(f"--capital has {given!r}; commas part its values, so write 1e6.")
-    capitals = [number for text in (given, *further) for number in _numbers("capital", text)]
+    capitals = [number for text in (given, *further) for number in listed_numbers("capital", text)]
     if not (files := [text for text in arguments if text not in further]):
         raise InputError("Give a price file, a folder or a glob.")
     return files, capitals
-
-
-def _rules(rule: RuleOptions, boundary: Values, band: Values, every: Values) -> list[Any]:
-    boundaries = [number for text in boundary or () for number in _numbers("boundary", text)]
-    bands = [number for text in band or () for number in _numbers("band", text)]
-    periods = [period.strip() for text in every or () for period in text.split(",")]
-    axes: list[list[Any]] = [boundaries or [None], bands or [None], periods or [None]]
-    triggers = [
-        replace(rule, boundary=ratio, band=width, every=period).trigger()
-        for ratio, width, period in _combinations(*axes)
-    ]
-    return [trigger for trigger in triggers if trigger is not None]
-
-
-def _signal_variants(given: dict[str, Values]) -> list[SignalOptions]:
-    axes = {
-        name: [value for text in texts for value in _signal_values(name, text)]
-        for name, texts in given.items()
-        if texts
-    }
-    return [
-        SignalOptions(**dict(zip(axes, values, strict=True)))
-        for values in _combinations(*axes.values())
-    ]
-
-
-def _signal_values(name: str, text: str) -> list[Any]:
-    """Read one flag as the numbers or lengths of time to try, or else as a file."""
-    flag, is_numbers = name.replace("_", "-"), re.fullmatch(r"[-+\d.,:e ]+", text)
-    if name in ("time_stop", "limit_expires"):
-        lengths: list[Any] = _numbers(flag, text) if is_numbers else text.split(",")
-        return [int(each) if is_numbers and each % 1 == 0 else each for each in lengths]
-    if name == "weight" and "=" in text and not Path(text).exists():
-        return _by_symbol(flag, text)
-    is_file = name in FLAGS or not (is_numbers or name == "max_leverage")
-    return [text] if is_file else _numbers(flag, text)
-
-
-def _named(variants: list[SignalOptions], strategies: list[Any]) -> Grid:
-    """Name the strategies by their flags, since they know their files only as digests."""
-    cells = [{key: as_cell(value) for key, value in each.given().items()} for each in variants]
-    names = tuple(f"Signals({written(each)})" for each in cells)
-    return Grid(tuple(strategies), names, varied(variants, cells))
-
-
-def _numbers(flag: str, text: str) -> list[float]:
-    """Read "1,2:4:1" as 1, 2, 3 and 4. Decimals keep a range's steps free of rounding."""
-    numbers = []
-    for item in text.split(","):
-        try:
-            parts = [Decimal(part) for part in item.split(":")]
-            first, last, step = parts * 2 + [Decimal(1)] if len(parts) == 1 else parts
-            if not 0 <= (last - first) / step < _MOST_VALUES:
-                raise ValueError
-        except (InvalidOperation, ValueError, ZeroDivisionError):
-            raise InputError(
-                f"--{flag} has {item!r}; give fractions such as 0.01,0.02, or a range "
-                f"FIRST:LAST:STEP of up to {_MOST_VALUES:,} values, such as 0.01:0.05:0.01."
-            ) from None
-        numbers += [float(first + n * step) for n in range(int((last - first) / step) + 1)]
-        limits.RUNS.require(f"The number of values of --{flag}", len(numbers))
-    return numbers
-
-
-def _by_symbol(flag: str, text: str) -> list[Any]:
-    """Read "A=0.2,0.4,B=rest" as every combination of the symbols' values."""
-    if "=" not in text.partition(",")[0]:
-        return _numbers(flag, text)
-    listed: dict[str, list[str]] = {}
-    for item in text.split(","):
-        if "=" in item:
-            symbol, item = (part.strip() for part in item.rsplit("=", 1))
-            if symbol in listed:
-                raise InputError(f"--{flag} names {symbol!r} twice; give each once.")
-        listed.setdefault(symbol, []).append(item)
-    rest = [name for name, items in listed.items() if items == [_REST] and flag == "weights"]
-    axes = {name: _numbers(flag, ",".join(listed[name])) for name in listed if name not in rest}
-    mixes = []
-    for values in _combinations(*axes.values()):
-        left = float(1 - sum(Decimal(str(value)) for value in values)) / max(len(rest), 1)
-        mixes.append(dict.fromkeys(listed, left) | dict(zip(axes, values, strict=True)))
-    return mixes
 
 
 def _print_sweep(

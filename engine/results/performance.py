@@ -189,8 +189,8 @@ class Performance(ShownAsSummary):
 
     def _covered_by(self, index: pd.Series) -> "Performance":
         days = index.index.asi8 // DAY
-        reach = np.diff(days)[-12:].max(initial=0)
-        covered = (self._days >= days[0]) & (self._days <= days[-1] + reach)
+        reach = np.diff(days)[-12:].max(initial=1)
+        covered = (self._days >= days[0]) & (self._days < days[-1] + reach)
         if covered.all():
             return self
         span = f"from {when(index.index[0])} to {when(index.index[-1])}"
