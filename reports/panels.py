@@ -16,6 +16,8 @@ from .performance import plot_drawdown, plot_equity, require_result
 from .returns import ROLLING, plot_rolling_returns
 from .style import new_figure
 
+_HEIGHTS = (2.3, 1, 1.4, 1)
+
 
 def overview(
     result: Result, *, label: str | None = None, ax: Sequence[Axes] | None = None
@@ -37,7 +39,7 @@ def overview(
     """
     require_result(result)
     if ax is None:
-        axes = panels(new_figure(9, height_for(result)), result)
+        axes = new_figure(9, 7.5).subplots(4, sharex=True, height_ratios=_HEIGHTS)
     elif len(axes := np.ravel(np.array(ax, object))) not in (3, 4):
         raise InputError(
             f"ax must be three or four Axes, as from pyplot.subplots(4), not {len(axes)}."
@@ -57,11 +59,11 @@ def overview(
 
 
 def height_for(result: Result) -> float:
-    """Return the inches that a result's overview needs."""
+    """Return the inches that the overview on a result's page needs."""
     return 7.5 if len(counted_crossings(result)) else 5.9
 
 
 def panels(figure: Figure, result: Result) -> Any:
-    """Divide a figure into the axes of a result's overview."""
-    heights = (2.3, 1, 1.4, 1) if len(counted_crossings(result)) else (2.3, 1, 1)
+    """Divide a figure for that overview, which has a panel of crossings only if there are any."""
+    heights = _HEIGHTS if len(counted_crossings(result)) else (2.3, 1, 1)
     return figure.subplots(len(heights), sharex=True, height_ratios=heights)

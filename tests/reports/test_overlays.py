@@ -113,7 +113,8 @@ def test_a_forecast_says_that_it_leaves_out_flows():
 )
 def test_only_a_boundary_or_band_gets_a_panel_of_crossings(strategy):
     result = cx.backtest(PRICES, strategy)
-    assert [ax.get_title("left") for ax in result.plot().axes] == ["Value", "Drawdown", "Weights"]
+    titles = [ax.get_title("left").split()[0] for ax in result.plot().axes]
+    assert titles == ["Value", "Drawdown", "Rolling", "Weights"]
     _, axes = pyplot.subplots(4)
     reports.overview(result, ax=axes)
     reports.overview(run(1), ax=axes)
