@@ -81,14 +81,16 @@ def _heights(count: int, width: float) -> tuple[float, float]:
 def comparison_panels(figure: Figure, comparison: Any) -> list[Axes]:
     """Divide a figure into the axes of `plot_comparison`."""
     width = figure.get_figwidth()
-    above, below = figure.subfigures(2, height_ratios=_heights(len(comparison.table), width))
+    heights = _heights(len(comparison.table), width)
+    above, below = np.ravel(np.array(figure.subfigures(2, height_ratios=heights)))
     first = shortened(comparison.table.index[0], 14 if width < _NARROW else 40)
     title = f"Against {first}, {100 * comparison.level:g}% intervals"
     below.suptitle(title, x=0.01, ha="left", fontsize=10.5, color=GREY, **AS_TEXT)
+    beside: dict[str, Any] = {"sharey": True, "gridspec_kw": {"wspace": 0.08}}
     histories = above.subplots(4, sharex=True, height_ratios=(2, 1.3, 1, 1))
     return [
         *histories,
-        *(below.subplots(3) if width < _NARROW else below.subplots(1, 3, sharey=True)),
+        *(below.subplots(3) if width < _NARROW else below.subplots(1, 3, **beside)),
     ]
 
 
@@ -156,8 +158,8 @@ def _draw_differences(ax: Axes, comparison: Any, figure: str) -> None:
     for place, row in enumerate(rows.itertuples()):
         colour = line_look(place + 1)["color"]
         if np.isnan(row.lower):
-            look = {"transform": ax.get_yaxis_transform(), "color": GREY, "fontsize": 8}
-            ax.text(0.02, place, "no interval", va="center", **look)
+            across = ax.get_yaxis_transform()
+            ax.text(0.1, place, "no interval", va="center", color=GREY, size=8, transform=across)
             continue
         ax.plot([row.lower, row.upper], [place, place], color=colour, linewidth=2)
         ax.plot(row.estimate, place, "o", color=colour, mfc=colour if row.distinct else "white")

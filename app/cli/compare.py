@@ -116,7 +116,8 @@ def command(
         account = AccountFiles(
             reading.date_order, span.start, lambda: source.symbols, reading.decimal
         )
-        options = run.arguments(None, account) | asdict(span) | {"costs": costs.costs(reading)}
+        options = run.arguments(None, account) | asdict(span)
+        options["costs"] = costs.costs(reading)
         compared = compare(
             source, strategies, benchmark=against, inflation=index, **judging, **options
         )
@@ -132,7 +133,7 @@ def _require_only_names(names: Values, has_rules: bool, *groups: Any) -> None:
         "--" + each.name.replace("_", "-")
         for group in groups
         for each in fields(group)
-        if getattr(group, each.name) != getattr(type(group)(), each.name)
+        if str(getattr(group, each.name)) != str(each.default)  # a default may come as text
     ]
     if has_rules or given:
         extra = ", ".join(given) or "the prices and rules"

@@ -1,5 +1,6 @@
 """How often the intervals of `compare` cover the difference that many paths show on average."""
 
+import warnings
 from collections.abc import Iterator
 from itertools import product
 
@@ -97,6 +98,7 @@ def coverage() -> Iterator[list[str]]:
 def after_tax() -> Iterator[list[str]]:
     """Coverage after tax"""
     yield ["Rules", "History", "Growth", "Growth after tax", "Volatility", "Sharpe ratio"]
+    warnings.filterwarnings("ignore", "Possible unadjusted split")  # the shocks have heavy tails
     mix, tax = {"A": 0.6, "B": 0.4}, cx.Tax(short_term=0.35, long_term=0.15)
     rules = {
         "band": cx.ConstantMix(mix, cx.WeightBand(0.05)),

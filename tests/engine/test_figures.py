@@ -45,6 +45,7 @@ def test_every_metric_of_a_small_run(small):
             "sharpe": 0.1 / years / volatility,
             "sortino": 0.1 / years / (0.25**2 / years) ** 0.5,
             "max_drawdown": -0.25,
+            "calmar": growth / 0.25,
             "turnover": (125 / 1250 + 156.25 / 937.5) / years,
             "mean_days_between_crossings": 100,
             "money_weighted_return": growth,
