@@ -8,6 +8,7 @@ import pandas as pd
 from .datastore.reading import ReadOptions, read_series
 from .datastore.reading.streaming.inventory import Inventory, find_origins
 from .engine.errors import InputError
+from .option_values import number_or_file
 
 
 def read_flows(path: Path) -> pd.Series:
@@ -15,9 +16,17 @@ def read_flows(path: Path) -> pd.Series:
     return _only_column(path, "flows need")
 
 
-def read_price_index(path: Path, option: str = "deposit_indexed") -> pd.Series:
+def read_price_index(path: Path) -> pd.Series:
     """Return the levels of a price index by date."""
-    return _only_column(path, f"{option} needs")
+    return _only_column(path, "deposit_indexed needs")
+
+
+def read_inflation(given: str | None) -> pd.Series | float | None:
+    """Read ``--inflation`` as a yearly rate, or else as the file of a price index."""
+    rate = None if given is None else number_or_file("--inflation", given)
+    if isinstance(rate, str):
+        return _only_column(Path(rate).expanduser(), "--inflation needs")
+    return rate
 
 
 def _only_column(path: Path, who_needs: str) -> pd.Series:

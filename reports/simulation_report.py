@@ -1,6 +1,6 @@
 """The HTML page of a simulation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -47,15 +47,16 @@ def write_simulation(simulated: Any, path: Path, name: str | None) -> Path:
         path,
         title=name or "Simulation",
         summary=summary,
-        facts=dict(summary.rows),
-        side_by_side=_as_written(summary.tables[0]) if isinstance(simulated, Mapping) else None,
+        facts={label: text for label, text in summary.rows if not label.startswith("#")},
+        side_by_side=_named(summary.tables[0], each) if isinstance(simulated, Mapping) else None,
         chart=chart,
         sections=[section for label, one in each.items() for section in _sections(one, label)],
     )
 
 
-def _as_written(lines: pd.DataFrame) -> Table:
-    rows = lines.reset_index().to_numpy().tolist()
+def _named(lines: pd.DataFrame, names: Iterable[str]) -> Table:
+    """Give the summary's lines their whole names, where it has only numbered them."""
+    rows = [[name, *cells] for name, cells in zip(names, lines.to_numpy(), strict=True)]
     return Table(["Strategy", *lines.columns], [True] + [False] * lines.shape[1], rows)
 
 

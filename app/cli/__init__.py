@@ -21,6 +21,7 @@ COMMANDS = {
     "demo": "Run, store, query and report a levered S&P 500 portfolio.",
     "backtest": "Backtest a portfolio on a price file.",
     "compare": "Compare rules or stored runs, and tell differences from luck.",
+    "simulate": "Run a plan on many paths, and see whether the money lasts.",
     "sweep": "Backtest a grid of weights, boundaries and fees.",
     "forecast": "Forecast a portfolio's value from its crossings.",
     "batch": "Bring every portfolio in a batch file up to date.",

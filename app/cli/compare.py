@@ -1,7 +1,6 @@
 """`crossings compare`."""
 
-import textwrap
-from dataclasses import asdict, fields, replace
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,29 +10,21 @@ from .. import reports
 from ..benchmark import is_prices, prices_or_compounded
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError
-from ..engine.results.display import Summary
-from ..option_values import number_or_file
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions, benchmark_from
 from ..real_account import AccountFiles
 from ..research import Comparison, compare
-from ..side_files import read_price_index
+from ..side_files import read_inflation
 from ..signal_files import SignalFiles
-from ..signal_options import require_one_strategy
-from ..strategies.constant import BuyAndHold, ConstantMix
 from .flags import with_flags
 from .lists import (
     SignalLists,
     Values,
-    combinations,
-    listed_by_symbol,
     listed_rules,
-    named_signals,
-    signal_variants,
+    listed_strategies,
+    separate_rules,
 )
-from .output import print_json, print_summary, remark
+from .output import print_json, print_wrapped, remark
 from .store import StoreFlags
-
-_LINE = 80
 
 
 @with_flags(
@@ -81,9 +72,7 @@ def command(
     Each boundary, band and period is a rule of its own, in that order, and all are measured
     against the first. Each flag takes a list, 0.02,0.05, or a range, 0.01:0.05:0.01.
     """
-    index = None if inflation is None else number_or_file("inflation", inflation)
-    if isinstance(index, str):
-        index = read_price_index(Path(index).expanduser(), "inflation")
+    index = read_inflation(inflation)
     judging: dict[str, Any] = {"level": level, "draws": draws, "seed": seed, "threads": threads}
     if name or place.store or not prices:
         lists = prices or weights or boundary or band or every or hold or together or benchmark
@@ -93,23 +82,10 @@ def command(
             {each: store.load(each) for each in name or ()}, inflation=index, **judging
         )
     else:
-        joined = listed_rules if together else _separate_rules
-        rules, variants = (
-            joined(rule, boundary, band, every) + [None] * hold,
-            signal_variants(vars(signals)),
-        )
-        require_one_strategy(variants[0], bool(weights), bool(rules))
-        if weights and not rules:
-            raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
+        rules = (listed_rules if together else separate_rules)(rule, boundary, band, every)
+        make_strategies = listed_strategies(weights, rules + [None] * hold, signals)
         source = open_prices(prices if prices[1:] else prices[0], progress=True, **asdict(reading))
-        mixes = [mix for text in weights or () for mix in listed_by_symbol("weights", text)]
-        strategies: Any = [
-            BuyAndHold(mix) if when is None else ConstantMix(mix, when)
-            for mix, when in combinations(mixes, rules)
-        ]
-        if not weights:
-            files = SignalFiles(source, reading.date_order)
-            strategies = named_signals(variants, [each.strategy(files) for each in variants])
+        strategies = make_strategies(SignalFiles(source, reading.date_order))
         against = benchmark_from(benchmark)
         if isinstance(against, str) and is_prices(against, source):
             against = prices_or_compounded(open_prices(against), Path(against))
@@ -123,7 +99,10 @@ def command(
         )
     if output is not None:
         remark(f"Wrote {reports.write_report(compared, output)}.")
-    (_print_as_json if json else _print_as_text)(compared)
+    if json:
+        _print_as_json(compared)
+    else:
+        print_wrapped(compared.summary(), (), compared.verdicts.items())
 
 
 def _require_only_names(names: Values, has_rules: bool, *groups: Any) -> None:
@@ -140,24 +119,6 @@ def _require_only_names(names: Values, has_rules: bool, *groups: Any) -> None:
         raise InputError(f"Stored runs are compared as they are; leave out {extra}.")
 
 
-def _separate_rules(rule: RuleOptions, boundary: Values, band: Values, every: Values) -> list[Any]:
-    """Give each kind of rule only the flags that adjust it."""
-    listed_rules(rule, boundary, band, every)  # refuses a flag that adjusts none of them
-    at = rule.at if rule.check_every else None
-    of_boundary = RuleOptions(
-        lower_boundary=rule.lower_boundary, check_every=rule.check_every, at=at
-    )
-    return [
-        *(listed_rules(of_boundary, boundary, None, None) if boundary else ()),
-        *(
-            listed_rules(replace(rule, lower_boundary=None, at=at), None, band, None)
-            if band
-            else ()
-        ),
-        *(listed_rules(RuleOptions(at=rule.at), None, None, every) if every else ()),
-    ]
-
-
 def _print_as_json(compared: Comparison) -> None:
     facts = {name: getattr(compared, name).reset_index() for name in ("table", "differences")}
     years = compared.yearly_returns
@@ -165,10 +126,3 @@ def _print_as_json(compared: Comparison) -> None:
     print_json(
         facts | {"level": compared.level, "verdicts": compared.verdicts, "notes": compared.notes}
     )
-
-
-def _print_as_text(compared: Comparison) -> None:
-    summary = compared.summary()
-    print_summary(Summary(summary.heading, tables=summary.tables))
-    for label, text in (*summary.rows, *(("Note", note) for note in summary.notes)):
-        print("\n" + textwrap.fill(f"{label}: {text}", _LINE, subsequent_indent="  "))

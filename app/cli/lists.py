@@ -1,7 +1,7 @@
 """Reads the flags that list several values, for the commands that run several strategies."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields, make_dataclass, replace
 from decimal import Decimal, InvalidOperation
 from itertools import product
@@ -15,7 +15,9 @@ from ..option_values import option
 from ..options import RuleOptions
 from ..research.sweeping.grids import Grid
 from ..research.sweeping.parameters import as_cell, varied, written
-from ..signal_options import FLAGS, SignalOptions
+from ..signal_files import SignalFiles
+from ..signal_options import FLAGS, SignalOptions, require_one_strategy
+from ..strategies.constant import BuyAndHold, ConstantMix
 
 _MOST_VALUES = 100_000
 _REST = "rest"
@@ -47,7 +49,42 @@ def listed_rules(rule: RuleOptions, boundary: Values, band: Values, every: Value
     return [trigger for trigger in triggers if trigger is not None]
 
 
-def signal_variants(given: dict[str, Values]) -> list[SignalOptions]:
+def separate_rules(rule: RuleOptions, boundary: Values, band: Values, every: Values) -> list[Any]:
+    """Return a rule for each boundary, band and period, with only the flags that adjust it."""
+    listed_rules(rule, boundary, band, every)  # refuses a flag that adjusts none of them
+    at, rules = rule.at if rule.check_every else None, []
+    if boundary:
+        own = RuleOptions(lower_boundary=rule.lower_boundary, check_every=rule.check_every, at=at)
+        rules += listed_rules(own, boundary, None, None)
+    if band:
+        rules += listed_rules(replace(rule, lower_boundary=None, at=at), None, band, None)
+    if every:
+        rules += listed_rules(RuleOptions(at=rule.at), None, None, every)
+    return rules
+
+
+def listed_strategies(
+    weights: Values, rules: list[Any], signals: Any
+) -> Callable[[SignalFiles], Any]:
+    """Check the flags, and return what makes the strategies once the prices are open.
+
+    Each of the weights is held under each rule, where None never rebalances.
+    """
+    variants = _signal_variants(vars(signals))
+    require_one_strategy(variants[0], bool(weights), bool(rules))
+    if not weights:
+        return lambda files: _named(variants, [variant.strategy(files) for variant in variants])
+    if not rules:
+        raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
+    mixes = [mix for text in weights for mix in listed_by_symbol("weights", text)]
+    strategies = [
+        BuyAndHold(mix) if when is None else ConstantMix(mix, when)
+        for mix, when in combinations(mixes, rules)
+    ]
+    return lambda files: strategies
+
+
+def _signal_variants(given: dict[str, Values]) -> list[SignalOptions]:
     """Return the options of signals for each combination of their listed values."""
     axes = {
         name: [value for text in texts for value in _signal_values(name, text)]
@@ -72,7 +109,7 @@ def _signal_values(name: str, text: str) -> list[Any]:
     return [text] if is_file else listed_numbers(flag, text)
 
 
-def named_signals(variants: list[SignalOptions], strategies: list[Any]) -> Grid:
+def _named(variants: list[SignalOptions], strategies: list[Any]) -> Grid:
     """Name the strategies by their flags, since they know their files only as digests."""
     cells = [{key: as_cell(value) for key, value in each.given().items()} for each in variants]
     names = tuple(f"Signals({written(each)})" for each in cells)

@@ -3,7 +3,8 @@
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping
+import textwrap
+from collections.abc import Callable, Iterable, Mapping
 from enum import StrEnum
 from typing import Any
 
@@ -15,9 +16,19 @@ from ..engine.results.display import Summary
 from ..spreadsheets import keep_as_text
 from .terminal import printable, remark
 
-__all__ = ["Format", "plain", "print_frame", "print_json", "print_summary", "remark"]
+__all__ = [
+    "Format",
+    "plain",
+    "print_frame",
+    "print_json",
+    "print_summary",
+    "print_wrapped",
+    "remark",
+]
 
-# Spreadsheets may skip spaces, and in East Asia they take the wide signs too.
+_LINE = 80
+
+Labelled = Iterable[tuple[str, str]]
 
 
 class Format(StrEnum):
@@ -34,6 +45,13 @@ def print_summary(summary: Summary) -> None:
     rows = [(_on_one_line(label), _on_one_line(value)) for label, value in summary.rows]
     tables = [_with_texts(table, _on_one_line) for table in summary.tables]
     print(Summary(_on_one_line(summary.heading), rows, summary.notes, tables))
+
+
+def print_wrapped(summary: Summary, rows: Labelled, sentences: Labelled) -> None:
+    """Print a summary with these `rows`, then the `sentences` and its notes as paragraphs."""
+    print_summary(Summary(summary.heading, rows, tables=summary.tables))
+    for label, text in (*sentences, *(("Note", note) for note in summary.notes)):
+        print("\n" + textwrap.fill(f"{label}: {text}", _LINE, subsequent_indent="  "))
 
 
 def print_json(value: Any) -> None:

@@ -9,8 +9,7 @@ from .. import reports
 from ..datastore.store import Store
 from ..engine.errors import InputError
 from ..engine.results.result import Result
-from ..option_values import number_or_file
-from ..side_files import read_price_index
+from ..side_files import read_inflation
 from .flags import with_flags
 from .store import StoreFlags
 
@@ -62,6 +61,5 @@ def _report_run(
         names = store.runs(name, history=True).set_index("run_id")["name"]
         title = f"{names[run_id]}, run {run_id}"
     statistics = store.statistics(name, run_id=run_id)
-    given = None if inflation is None else number_or_file("--inflation", inflation)
-    index = read_price_index(Path(given), "--inflation") if isinstance(given, str) else given
+    index = read_inflation(inflation)
     return reports.write_report(result, output, name=title, statistics=statistics, inflation=index)

@@ -16,8 +16,6 @@ from ..research import WalkForward, backtest_overfitting, deflated_sharpe, walk_
 from ..research.options import anchored, split_options
 from ..research.sweeping.sweeps import Sweep, run_sweep
 from ..signal_files import SignalFiles
-from ..signal_options import require_one_strategy
-from ..strategies.constant import BuyAndHold, ConstantMix
 from .flags import with_flags
 from .lists import (
     SignalLists,
@@ -26,8 +24,7 @@ from .lists import (
     listed_by_symbol,
     listed_numbers,
     listed_rules,
-    named_signals,
-    signal_variants,
+    listed_strategies,
 )
 from .output import Format, print_frame, print_json, remark
 
@@ -87,15 +84,7 @@ def command(
     Lists of capitals, lot methods and harvests combine with them too.
     """
     rules = listed_rules(rule, boundary, band, every) + [None] * hold
-    variants = signal_variants(vars(signals))
-    require_one_strategy(variants[0], bool(weights), bool(rules))
-    if weights and not rules:
-        raise InputError("Say when to rebalance with --boundary, --band, --every or --hold.")
-    mixes = [mix for text in weights or () for mix in listed_by_symbol("weights", text)]
-    strategies: Any = [
-        BuyAndHold(mix) if when is None else ConstantMix(mix, when)
-        for mix, when in combinations(mixes, rules)
-    ]
+    make_strategies = listed_strategies(weights, rules, signals)
     shared = costs.costs(reading)
     fees = [each for text in fee or ["0"] for each in listed_by_symbol("fee", text)]
     prices, capitals = _capitals(prices, capital)
@@ -126,9 +115,7 @@ def command(
     conditions, effort = split_options(options)
     opened = open_prices(paths, progress=True, **asdict(reading))
     source = span.cut(opened, conditions.settings[0].zone_for(opened.zone))
-    if not weights:
-        files = SignalFiles(opened, reading.date_order)
-        strategies = named_signals(variants, [variant.strategy(files) for variant in variants])
+    strategies = make_strategies(SignalFiles(opened, reading.date_order))
     if walk is not None:
         walked = walk_forward(source, strategies, **choosing, **options)
         _print_walk(walked, format, json)

@@ -23,8 +23,7 @@ from ...engine.run import run
 from ...engine.start import AT_ONCE
 from ...strategies.constant import BuyAndHold, ConstantMix
 from ..options import opened_for_one_account
-from ..sweeping.grids import Grid
-from ..sweeping.parameters import written
+from ..sweeping.grids import distinct, short_names
 from ..sweeping.readiness import shared_beginning
 from ..sweeping.sweeps import as_strategies
 from ..sweeping.walking import WalkForward
@@ -55,7 +54,7 @@ def finished_results(given: Any, options: dict[str, Any]) -> dict[str, Result]:
             "backtest, or give compare the prices and the strategies."
         )
     _require_several(len(results))
-    return dict(zip(_distinct(names), results, strict=True))
+    return dict(zip(distinct(names), results, strict=True))
 
 
 def run_strategies(prices: Any, given: Any, options: dict[str, Any]) -> dict[str, Result]:
@@ -65,7 +64,7 @@ def run_strategies(prices: Any, given: Any, options: dict[str, Any]) -> dict[str
     if options.get("scheduler") is not None:
         raise InputError("compare keeps every result, and so runs here; leave out scheduler.")
     source, settings, effort = opened_for_one_account(prices, options, "compare")
-    names = _distinct(_names(strategies) + [BENCHMARK] * (benchmark is not None))
+    names = distinct(short_names(strategies) + [BENCHMARK] * (benchmark is not None))
     if settings.trade_from == READY:
         begins, failures = shared_beginning(source, [(each, settings) for each in strategies])
         for position, failure in failures.items():
@@ -129,25 +128,3 @@ def _require_several(count: int) -> None:
     if count < 2:
         raise InputError(f"A comparison needs two or more entries, not {count}; add another.")
     limits.COMPARED.require("The number of entries", count)
-
-
-def _names(strategies: Grid) -> list[str]:
-    """Name strategies that have no names by what sets them apart."""
-    if strategies.has_given_names:
-        return list(strategies.names)
-    columns = strategies.columns.items()
-    return [
-        written({key: cells[row] for key, cells in columns if cells[row] not in (None, "target")})
-        or type(strategy).__name__
-        for row, strategy in enumerate(strategies.items)
-    ]
-
-
-def _distinct(names: list[str]) -> list[str]:
-    """Number the names that several entries would share."""
-    found: list[str] = []
-    for name in names:
-        while name in found:
-            name += f" #{len(found) + 1}"
-        found.append(name)
-    return found

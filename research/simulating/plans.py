@@ -11,7 +11,7 @@ from ...engine.inputs.flaws import warn_of_flaws
 from ...engine.rules.flows import Flows, checked_index
 from ...engine.rules.settings import Settings
 from ..options import opened_for_one_account
-from ..sweeping.grids import is_several
+from ..sweeping.grids import distinct, is_several, short_names
 from ..sweeping.sweeps import as_strategies
 from .drawn import DrawnPaths
 from .outcomes import SimulatedPaths, SimulatedStrategies
@@ -56,8 +56,8 @@ def simulate(
     start_every : {"day", "week", "month", "quarter", "year"}, optional
         With "history", start only on the first row of each such period.
     inflation : Series or float, optional
-        A dated price index or a yearly rate, for real terms. By default, the dated index of the
-        flows.
+        A dated price index or a yearly rate, for real terms. By default, the one that the
+        flows are indexed to.
     threads, scheduler : optional
         As for `sweep`.
     **options
@@ -101,7 +101,8 @@ def simulate(
     ]
     if not is_several(strategy):
         return each[0]
-    return SimulatedStrategies(dict(zip(_distinct(strategies.names), each, strict=True)), made)
+    names = distinct(short_names(strategies))
+    return SimulatedStrategies(dict(zip(names, each, strict=True)), made)
 
 
 def as_seed(seed: Any) -> np.random.SeedSequence:
@@ -119,12 +120,13 @@ def _count(paths: Any) -> int:
 
 
 def _inflation(given: Any, settings: Settings) -> Inflation:
-    """Return the index for real terms. A flow's yearly rate may be a pay rise, and is not taken."""
+    """Return the index for real terms: by default, the one that all indexed flows follow."""
     if given is not None:
         return checked_index("inflation", given)
     indices = [each.indexed for each in settings.flows if isinstance(each, Flows)]
-    dated = [index for index in indices if isinstance(index, pd.Series)]
-    return dated[0] if dated and all(dated[0].equals(index) for index in dated) else None
+    indices = [index for index in indices if index is not None]
+    is_shared = all(pd.Series(indices[0]).equals(pd.Series(index)) for index in indices)
+    return indices[0] if indices and is_shared else None
 
 
 def _require_room(paths: PathSource, courses: list[Course]) -> None:
@@ -134,8 +136,3 @@ def _require_room(paths: PathSource, courses: list[Course]) -> None:
     limits.PATH_PRICES.require(
         "The number of prices on all paths", paths.count * paths.rows * assets
     )
-
-
-def _distinct(names: tuple[str, ...]) -> list[str]:
-    """Number the names that several strategies would share."""
-    return [f"{name} #{n}" if names.count(name) > 1 else name for n, name in enumerate(names)]

@@ -19,6 +19,7 @@ from .starts import HistoricalPaths
 if TYPE_CHECKING:
     from .outcomes import SimulatedPaths, SimulatedStrategies
 
+_LINE = 80
 _SHOWN = (0.05, 0.25, 0.5, 0.75, 0.95)
 _LINES = {
     "final_value": ("Final value", "{:,.0f}"),
@@ -28,7 +29,7 @@ _LINES = {
     "max_drawdown": ("Worst drawdown", "{:.1%}"),
 }
 _QUALIFIED = {
-    "value_after_tax": ", after selling everything and paying the tax",
+    "value_after_tax": ", after selling all and paying the tax",
     "real_final_value": ", in real terms",
     "final_value": "",
 }
@@ -37,7 +38,7 @@ _LONG_UNKNOWN = pd.Timedelta(days=400).value
 
 def summary_of_one(outcome: "SimulatedPaths", paths: PathSource, settings: Settings) -> Summary:
     """Return how the paths were made, how often the money ran out, and the quantiles."""
-    table, chance, rows = outcome.table, outcome.chance_of_depletion, paths.facts()
+    table, chance, rows = outcome.table, outcome.chance_of_depletion, _facts(paths)
     if settings.flows or chance:
         rows.append(("Money ran out", _chance_text(chance, paths)))
     if len(ended := table[table["depleted"] | table["ruined"]]):
@@ -74,13 +75,21 @@ def summary_of_several(outcomes: "SimulatedStrategies", paths: PathSource) -> Su
             "Ahead": f"{ahead.iloc[position]:.0%}" if position else "",
         }
     rows = [
-        *paths.facts(),
+        *_facts(paths),
         ("Money", f"at the end{_QUALIFIED[value]}"),
         ("Drawdown", "the median of the paths' worst"),
-        ("Ahead", "the share of paths on which it did better than the first"),
+        ("Ahead", "the share of paths on which it beat the first"),
     ]
     table = pd.DataFrame.from_dict(lines, "index")
+    if max(map(len, table.to_string().splitlines())) > _LINE:
+        table.index = pd.Index([f"#{number}" for number in range(1, len(table) + 1)])
+        rows += zip(table.index, outcomes, strict=True)
     return Summary(_heading(paths), rows, outcomes.notes, [table])
+
+
+def _facts(paths: PathSource) -> list[tuple[str, str]]:
+    is_rate = isinstance(paths.inflation, float)
+    return paths.facts() + ([("Inflation", f"{paths.inflation:.2%} a year")] if is_rate else [])
 
 
 def _heading(paths: PathSource) -> str:

@@ -97,6 +97,28 @@ def as_grid(argument: str, given: Any, kind: Any, example: str) -> Grid:
     return Grid(items, tuple(map(label, items, parameters)), columns)
 
 
+def short_names(strategies: Grid) -> list[str]:
+    """Name strategies that have no names by what sets them apart."""
+    if strategies.has_given_names:
+        return list(strategies.names)
+    columns = [(key.removeprefix("weight_"), cells) for key, cells in strategies.columns.items()]
+    return [
+        written({key: cells[row] for key, cells in columns if cells[row] not in (None, "target")})
+        or type(strategy).__name__
+        for row, strategy in enumerate(strategies.items)
+    ]
+
+
+def distinct(names: list[str]) -> list[str]:
+    """Number the names that several entries would share."""
+    found: dict[str, None] = {}
+    for name in names:
+        while name in found:
+            name += f" #{len(found) + 1}"
+        found[name] = None
+    return list(found)
+
+
 def is_several(given: Any) -> bool:
     """Tell a list, grid or mapping of values from a single one."""
     return _is_list(given) or isinstance(given, Mapping | pd.Series)
