@@ -2,6 +2,7 @@ from .batch_report import write_batch_report
 from .comparison import plot_comparison
 from .corridor import plot_corridor
 from .distributions import plot_counts, plot_first_exit
+from .frontier import plot_frontier
 from .half_lives import plot_half_life_density, plot_half_life_intervals
 from .heat_map import plot_sweep
 from .holdings import plot_costs, plot_weights
@@ -22,6 +23,7 @@ __all__ = [
     "plot_equity",
     "plot_first_exit",
     "plot_forecast",
+    "plot_frontier",
     "plot_half_life_density",
     "plot_half_life_intervals",
     "plot_leverage",

@@ -1,3 +1,5 @@
+from .bands.choosing import choose_band
+from .bands.outcome import BandChoice
 from .choice import (
     CrossingGrowth,
     Forecast,
@@ -18,6 +20,7 @@ from .sweeping.sweeps import sweep, sweep_returns
 from .sweeping.walking import WalkForward, walk_forward
 
 __all__ = [
+    "BandChoice",
     "Comparison",
     "CrossingGrowth",
     "Forecast",
@@ -29,6 +32,7 @@ __all__ = [
     "backtest_overfitting",
     "break_test",
     "brownian_portfolio",
+    "choose_band",
     "compare",
     "crossing_growth",
     "deflated_sharpe",

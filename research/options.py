@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
+
 from ..datastore.door.sources import as_source
-from ..engine.errors import InputError, suggest
+from ..engine.errors import InputError, require_count, suggest
 from ..engine.inputs.chunk import PriceSource
 from ..engine.inputs.window import between
 from ..engine.rules.costs import Costs
@@ -46,6 +48,13 @@ def opened_for_one_account(
             )
     source, conditions, effort = opened(prices, options, caller)
     return source, conditions.settings[0], effort
+
+
+def as_seed(seed: Any) -> np.random.SeedSequence:
+    """Check a `seed` argument. None takes a fresh one."""
+    if isinstance(seed, np.random.SeedSequence):
+        return seed
+    return np.random.SeedSequence(None if seed is None else require_count("seed", seed))
 
 
 def anchored(prices: Any, scheduler: Any) -> Any:

@@ -15,7 +15,7 @@ from ...engine.results.periods import PARTIAL, with_partial
 from ...engine.results.result import Result
 from ...engine.results.summary import figure, listed, when
 from ...engine.rules.flows import checked_index
-from ..simulating.plans import as_seed
+from ..options import as_seed
 from ..sweeping.runner import Effort
 from .differences import differences_table, verdicts
 from .entries import finished_results, run_strategies

@@ -10,7 +10,7 @@ from ...engine.errors import InputError, require_count
 from ...engine.inputs.flaws import warn_of_flaws
 from ...engine.rules.flows import Flows, checked_index
 from ...engine.rules.settings import Settings
-from ..options import opened_for_one_account
+from ..options import as_seed, opened_for_one_account
 from ..sweeping.grids import distinct, is_several, short_names
 from ..sweeping.sweeps import as_strategies
 from .drawn import DrawnPaths
@@ -103,13 +103,6 @@ def simulate(
         return each[0]
     names = distinct(short_names(strategies))
     return SimulatedStrategies(dict(zip(names, each, strict=True)), made)
-
-
-def as_seed(seed: Any) -> np.random.SeedSequence:
-    """Check a `seed` argument. None takes a fresh one."""
-    if isinstance(seed, np.random.SeedSequence):
-        return seed
-    return np.random.SeedSequence(None if seed is None else require_count("seed", seed))
 
 
 def _count(paths: Any) -> int:
