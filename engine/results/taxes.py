@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ..tax.book import TaxBook
 
 _TERMS = ("short", "long")
+STILL_OWED = "is owed but not yet paid, so the final value still holds it."
 _HALF_A_CENT = 0.005
 
 
@@ -122,6 +123,6 @@ def notes_on_tax(book: "TaxBook", account: Account, input_notes: tuple[str, ...]
         )
     owed = years["tax"].sum() - books["tax"]
     if owed >= _HALF_A_CENT and books["status"] != DEPLETED:
-        yield f"Tax of {owed:,.2f} is owed but not yet paid, so the final value still holds it."
+        yield f"Tax of {owed:,.2f} {STILL_OWED}"
     joined = " Lots that were washed again and again were averaged." * book.has_joined_lots
     yield f"The tax is a model, not a tax return.{joined}"

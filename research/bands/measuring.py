@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.errors import InputError
-from ...engine.fleet import Finished, Fleet, fleet_key
+from ...engine.fleet import Finished, Fleet, fleet_key, gathered
 from ...engine.inputs.feed import Prepared
 from ...engine.inputs.prices import Prices
 from ...engine.instructions import Instructions, instructions_for
@@ -17,10 +17,13 @@ from ...engine.rules.currency import for_measuring
 from ...engine.rules.policy import Policy, reading_for
 from ...engine.rules.settings import Settings
 from ...engine.rules.triggers import Every
+from ...engine.simulation import Simulation
 from ...engine.start import start_at, trading_begins
 from ...strategies.constant import ConstantMix
+from ..sweeping.trial import TalliedSimulation
 
 _NO_TRADING_COSTS = dict.fromkeys(("fee", "slippage", "fixed_fee", "minimum_fee", "impact"), 0.0)
+_SPENT_ON_TRADING = ("fees", "slippage", "spread", "impact", "conversion")
 _NO_LIMITS = dict.fromkeys(("volume_limit", "maintenance_margin", "initial_margin"), 0.0)
 
 
@@ -35,42 +38,53 @@ class Measures(NamedTuple):
 
 
 def measured(prices: Prices, mixes: Sequence[ConstantMix], settings: Settings) -> Measures:
-    """Run each rule with the costs of trading and without, beside a mix that is always on target.
+    """Run each rule beside a mix that is always on target.
 
-    The two runs of a rule hold the same weights, so the growth between them is its cost. Their
-    interest and yearly fees cancel, and the first purchase comes before the first close.
+    Its tracking error is that of a second run without costs, which would otherwise count twice.
     """
     costs = replace(settings.costs, **_NO_TRADING_COSTS)  # type: ignore[arg-type]
     free = replace(settings, costs=costs, currency=for_measuring(settings.currency))
-    ideal = replace(free, fill="observed", lot_size=0.0, minimum_trade=0.0)
-    ideal = replace(ideal, costs=replace(costs, **_NO_LIMITS))  # type: ignore[arg-type]
     unquoted = replace(prices, chunk=replace(prices.chunk, bid=None, ask=None))
-    (on_target,) = _finished(unquoted, [replace(mixes[0], rebalance=Every("day"))], ideal)
-    if on_target.account.books[0]["status"] == RUINED:
+    on_target, values = _on_target(unquoted, mixes[0], free)
+    paying, unpaid = _finished(prices, mixes, settings), _finished(unquoted, mixes, free)
+    ideal, days = on_target.closes["growth"], on_target.closes["day"]
+    paid, own = (np.array([run.closes["growth"] for run in runs]) for runs in (paying, unpaid))
+    books, tallies = gathered(paying)
+    rows = _rows_with_money([on_target, *paying, *unpaid])
+    # What the flows make of one unit hardly differs from one rule to the next.
+    units = values / ideal
+    spent = sum(books[name] for name in _SPENT_ON_TRADING) - units[0] * (1 - paid[:, 0])
+    money_years = (paid * units)[:, 1:] @ np.diff(days) / DAYS_PER_YEAR
+    years = (tallies["last_day"] - days[0]) / DAYS_PER_YEAR
+    first_trades = np.count_nonzero(on_target.account.assets["asked"])
+    with np.errstate(all="ignore"):  # after a ruin
+        strays = own[:, 1:rows] / own[:, : rows - 1] - ideal[1:rows] / ideal[: rows - 1]
+        squares = np.einsum("ij,ij->i", strays, strays)
+        return Measures(
+            cost=spent / money_years,
+            tracking_variance=squares * DAYS_PER_YEAR / (days[rows - 1] - days[0]),
+            trades=np.maximum(books["trade_count"] - first_trades, 0) / years,
+            turnover=books["turnover"] / years,
+            ruined=(books["status"] == RUINED) | (own[:, -1] <= 0),
+        )
+
+
+def _on_target(prices: Prices, mix: ConstantMix, free: Settings) -> tuple[Finished, np.ndarray]:
+    """Restore the weights exactly at every close. Return the run, and its value at each."""
+    costs = replace(free.costs, **_NO_LIMITS)  # type: ignore[arg-type]
+    settings = replace(free, costs=costs, fill="observed", lot_size=0.0, minimum_trade=0.0)
+    policy, zone = replace(mix, rebalance=Every("day")), settings.zone_for(prices.zone)
+    start = start_at(trading_begins(prices, [policy], settings), prices)
+    simulation = Simulation(policy, settings, prices.symbols, zone, start=start, keep_weights=False)
+    tallied = TalliedSimulation(simulation, True, np.array(prices.chunk.ticks))
+    tallied.step(Prepared(prices.chunk, prices.symbols, zone, "observed", prices.label))
+    (run,) = tallied.finish(prices.label)
+    if run.account.books[0]["status"] == RUINED:
         raise InputError(
             f"The weights are ruined on {prices.label} even if they are restored at every close, "
             "so no band can help. Lower the leverage."
         )
-    paying, unpaid = _finished(prices, mixes, settings), _finished(unquoted, mixes, free)
-    runs = [on_target, *paying, *unpaid]
-    rows = _rows_with_money(runs)
-    growth = np.array([run.closes["growth"][:rows] for run in runs])
-    days = on_target.closes["day"]
-    years = (days[rows - 1] - days[0]) / DAYS_PER_YEAR
-    books = np.concatenate([run.account.books for run in paying])
-    whole_years = np.array([run.tally["last_day"] - days[0] for run in paying]) / DAYS_PER_YEAR
-    paid, own = growth[1 : len(mixes) + 1], growth[len(mixes) + 1 :]
-    with np.errstate(all="ignore"):  # after a ruin
-        strays = own[:, 1:] / own[:, :-1] - growth[0, 1:] / growth[0, :-1]
-        lost = np.log(own[:, -1] / own[:, 0]) - np.log(paid[:, -1] / paid[:, 0])
-        first_trades = np.count_nonzero(on_target.account.assets["asked"])
-        return Measures(
-            cost=lost / years,
-            tracking_variance=np.einsum("ij,ij->i", strays, strays) / years,
-            trades=np.maximum(books["trade_count"] - first_trades, 0) / whole_years,
-            turnover=books["turnover"] / whole_years,
-            ruined=(books["status"] == RUINED) | (own[:, -1] <= 0),
-        )
+    return run, tallied.values[-len(run.closes) :]
 
 
 def _rows_with_money(runs: Sequence[Finished]) -> int:

@@ -14,6 +14,7 @@ from ...engine.results.performance import Performance
 from ...engine.results.periods import PARTIAL, with_partial
 from ...engine.results.result import Result
 from ...engine.results.summary import figure, listed, when
+from ...engine.results.taxes import STILL_OWED
 from ...engine.rules.flows import checked_index
 from ..options import as_seed
 from ..sweeping.runner import Effort
@@ -207,6 +208,8 @@ def compare(
 def _gathered(notes: Mapping[str, tuple[str, ...]]) -> Iterator[str]:
     """Give each note once, and say whose it is unless it is everyone's."""
     for note in dict.fromkeys(note for each in notes.values() for note in each):
+        if note.endswith(STILL_OWED):  # the table has the value after tax
+            continue
         names = [name for name, each in notes.items() if note in each]
         yield note if len(names) == len(notes) else f"{listed(names)}: {note}"
 

@@ -41,12 +41,15 @@ def test_the_closed_forms(weight, cost, aversion):
 def plain_band(closes, band, fee):
     """Return the yearly cost and tracking variance of 60/40, and its trades."""
     returns, target = closes.pct_change().to_numpy()[1:], np.array([0.6, 0.4])
-    weights, cost, variance, trades = target, 0.0, 0.0, 0
+    weights, values, cost, variance, trades = target, [1.0], 0.0, 0.0, 0
     for row in returns:
         variance += ((weights - target) @ row) ** 2
+        values.append(values[-1] * (1 + weights @ row))
         weights = weights * (1 + row) / (1 + weights @ row)
         if abs(weights[0] - 0.6) > band:
-            cost, trades, weights = cost + fee * np.abs(weights - target).sum(), trades + 2, target
+            paid = fee * values[-1] * np.abs(weights - target).sum()
+            cost, trades, weights, values[-1] = cost + paid, trades + 2, target, values[-1] - paid
+    cost /= np.average(values[1:], weights=np.diff(closes.index).astype(float))
     return np.array([cost, variance, trades]) * 365.25 / (closes.index[-1] - closes.index[0]).days
 
 
