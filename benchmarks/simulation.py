@@ -23,23 +23,24 @@ MIX = {"stocks": 0.6, "bonds": 0.4}
 def bare_paths(growth, paths, rows, block, band, fee, with_drawdown):
     """Draw blocks, keep two assets within a band, and return each final value and drawdown."""
     np.random.seed(0)  # noqa: NPY002 (numba's own generator)
-    outcomes = np.empty((paths, 2))
+    outcomes = np.empty((paths, 3))
     for path in range(paths):
-        stocks, bonds, peak, trough, left, step = 0.6, 0.4, 1.0, 1.0, 0, 0
-        for _ in range(rows):
-            if left == 0:
-                step = np.random.randint(len(growth))  # noqa: NPY002
-                left = np.random.geometric(1 / block)  # noqa: NPY002
-            stocks, bonds = stocks * growth[step, 0], bonds * growth[step, 1]
-            step, left = step + 1 if step + 1 < len(growth) else 0, left - 1
-            value = stocks + bonds
-            if abs(stocks - 0.6 * value) > band * value:
-                value -= 2 * fee * abs(stocks - 0.6 * value)
-                stocks, bonds = 0.6 * value, 0.4 * value
-            if with_drawdown:
-                peak = max(peak, value)
-                trough = value / peak if value < trough * peak else trough
-        outcomes[path] = stocks + bonds, trough
+        stocks, bonds, peak, trough, left, trades = 0.6, 0.4, 1.0, 1.0, rows, 0.0
+        while left:
+            first = np.random.randint(len(growth) // 2)  # noqa: NPY002
+            length = min(np.random.geometric(1 / block), left, len(growth) // 2)  # noqa: NPY002
+            steps, left = growth[first : first + length], left - length
+            for step in range(length):
+                stocks, bonds = stocks * steps[step, 0], bonds * steps[step, 1]
+                value = stocks + bonds
+                if abs(stocks - 0.6 * value) > band * value:
+                    value -= 2 * fee * abs(stocks - 0.6 * value)
+                    stocks, bonds, trades = 0.6 * value, 0.4 * value, trades + 1
+                    outcomes[path, 2] = trades  # a store keeps this a branch, and so quick
+                if with_drawdown:
+                    peak = max(peak, value)
+                    trough = value / peak if value < trough * peak else trough
+        outcomes[path] = stocks + bonds, trough, trades
     return outcomes
 
 
@@ -75,7 +76,7 @@ def loop_of_backtests():
 
 def drawn_rows():
     closes = funds()
-    growth = np.ascontiguousarray((closes / closes.shift()).iloc[1:])
+    growth = np.tile((closes / closes.shift()).iloc[1:], (2, 1)).copy()  # so that blocks can wrap
     strategy = cx.ConstantMix(MIX, cx.WeightBand(BAND))
 
     def ours(paths=PATHS, **options):

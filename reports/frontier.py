@@ -39,7 +39,12 @@ def plot_frontier(choice: Any, *, ax: Axes | None = None) -> Axes:
     errors = np.linspace(0, np.sqrt(2 * max(best["loss"], 0) / choice.risk_aversion), 100)
     same = best["loss"] - choice.risk_aversion / 2 * errors**2
     entries.append((ax.plot(errors, same, ":", color=GREY)[0], "Same loss as the best"))
-    ring = {"color": ink(), "markerfacecolor": "none", "markersize": 11, "clip_on": False}
+    ring: dict[str, Any] = {
+        "color": ink(),
+        "markerfacecolor": "none",
+        "markersize": 11,
+        "clip_on": False,
+    }
     (chosen,) = ax.plot(best["tracking_error"], best["cost"], "o", **ring)
     entries.append((chosen, choice.name.capitalize()))
     widest = min(widest, 1.1 * table["tracking_error"].max())

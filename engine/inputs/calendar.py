@@ -79,13 +79,23 @@ def calendar_years(times: np.ndarray, zone: tzinfo | None) -> np.ndarray:
     return np.asarray(dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year))
 
 
+def months_of(days: np.ndarray) -> np.ndarray:
+    """Return the month of each date, counted from 1970."""
+    return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
+
+
+def first_days(months: np.ndarray) -> np.ndarray:
+    """Return the first date of each month. numpy is slow at it, so each is converted only once."""
+    least, most = (months.min(), months.max()) if months.size else (0, 0)
+    listed = np.arange(least, most + 1).astype("M8[M]").astype("M8[D]").astype(np.int64)
+    return listed[months - least]
+
+
 def months_later(days: np.ndarray, months: np.ndarray | int) -> np.ndarray:
     """Return the same day so many months on, or the last of a month that is too short for it."""
-    own = days.astype("M8[D]").astype("M8[M]")
-    first, later, beyond = (
-        month.astype("M8[D]").astype(np.int64) for month in (own, own + months, own + months + 1)
-    )
-    return np.minimum(later + days - first, beyond - 1)
+    own = months_of(days)
+    same_day = first_days(own + months) + (days - first_days(own))
+    return np.minimum(same_day, first_days(own + months + 1) - 1)
 
 
 def day_starts(days: np.ndarray, zone: tzinfo | None) -> np.ndarray:

@@ -68,7 +68,7 @@ def checked_widths(bands: Any) -> list[float]:
 
 
 def _listed(argument: str, given: Any) -> list[Any]:
-    values = [given] if isinstance(given, str | Every) or not np.iterable(given) else given
+    values: Any = [given] if isinstance(given, str | Every) or not np.iterable(given) else given
     if not hasattr(values, "__len__") or not len(values):
         raise InputError(f"{argument} must be a list with at least one value, or left out.")
     limits.CANDIDATES.require(f"The number of {argument}", len(values))

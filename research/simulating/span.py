@@ -4,7 +4,7 @@ import numpy as np
 
 from ...engine import limits
 from ...engine.errors import InputError, require_number
-from ...engine.inputs.calendar import months_later, weekday
+from ...engine.inputs.calendar import first_days, months_later, months_of, weekday
 from ...engine.results.metrics import DAYS_PER_YEAR
 
 _SHORTEST_MONTH = 26  # in days between rows
@@ -33,23 +33,14 @@ class Span:
         """
         whole = self._months.astype(np.int64)
         if by_month:
-            return month_ends(months_later(firsts[:, None], whole))
+            return first_days(months_of(firsts)[:, None] + whole + 1) - 1
         rest = np.round((self._months - whole) * DAYS_PER_YEAR / 12).astype(np.int64)
         return months_later(firsts[:, None], whole) + rest
 
 
-def months_of(days: np.ndarray) -> np.ndarray:
-    """Return the month of each date, counted from 1970."""
-    return days.astype("M8[D]").astype("M8[M]").astype(np.int64)
-
-
 def month_ends(days: np.ndarray) -> np.ndarray:
     """Return the last day of each date's month."""
-    return _first_days(months_of(days) + 1) - 1
-
-
-def _first_days(months: np.ndarray) -> np.ndarray:
-    return months.astype("M8[M]").astype("M8[D]").astype(np.int64)
+    return first_days(months_of(days) + 1) - 1
 
 
 def is_monthly(days: np.ndarray) -> bool:
@@ -68,7 +59,7 @@ def days_to_come(past: np.ndarray, today: int, span: Span) -> np.ndarray:
     if by_month:
         months, elapsed = months_of(np.array([today, last])), np.ptp(months_of(past))
         open_days = months_later(np.array([today]), np.arange(1, np.ptp(months) + 1))
-        if np.median(past - _first_days(months_of(past))) >= _LATE_IN_THE_MONTH:
+        if np.median(past - first_days(months_of(past))) >= _LATE_IN_THE_MONTH:
             open_days = month_ends(open_days)
     else:
         counts, before = np.bincount(weekday(past), minlength=7), np.arange(past[0], past[-1]) + 1

@@ -12,6 +12,7 @@ from ...engine.inputs.calendar import (
     PERIODS,
     day_starts,
     local_days,
+    months_of,
     on_clock,
     period_starts,
     timestamp,
@@ -30,7 +31,7 @@ from ...engine.stretches import Arrivals, Stretches
 from .layouts import with_payments
 from .notes import checked_prices
 from .paths import Course, Inflation, Lane, PathSource, date_text, first_moments, loaded
-from .span import Span, is_monthly, months_of
+from .span import Span, is_monthly
 
 
 class HistoricalPaths(PathSource):

@@ -54,7 +54,7 @@ def test_every_form_of_prices(form, history):
 
 @pytest.mark.parametrize("history", [None, "2020-01"])
 def test_tables_stay_on_their_dates(history):
-    rising = CLOSES > CLOSES.rolling(10).mean()
+    rising = CLOSES.gt(CLOSES.rolling(10).mean())
     for strategy in (
         cx.Signals(rising, ~rising, weight=0.3, stop_loss=0.02),
         cx.Signals(rising.to_numpy(), ~rising.to_numpy(), weight=0.3),
@@ -110,7 +110,7 @@ def test_a_warm_up_within_the_paths_is_pointed_out():
 
 def test_flows_on_dates_are_refused_or_pointed_out():
     options = {"years": 0.5, "paths": "history"}
-    with pytest.raises(cx.InputError, match="before some paths start.*start='20 years'"):
+    with pytest.raises(cx.InputError, match=r"before some paths start.*start='20 years'"):
         cx.simulate(CLOSES, BAND, flows={"2020-01-15": 500}, **options)
     tied = check(CLOSES, BAND, flows=cx.Flows(500, every="month", start="2020-06-01"))
     assert any("tied to dates" in note for note in tied.notes)
