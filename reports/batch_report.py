@@ -149,8 +149,9 @@ def _standings(store: Store, outcomes: pd.DataFrame) -> Section:
     table = with_growth(store, outcomes)
     aside = (
         "A chart is the value, with its deposits and withdrawals, from the run's start to its end, "
-        f"at {SLICES} even steps and on its own scale. Growth is a year since the start, without "
-        "those flows. The change is in value since the batch before. New crossings include "
+        f"at {SLICES} even steps and on its own scale. Growth leaves out those flows. It is a "
+        "yearly rate, or the whole return of a run that is less than a year old. The change is in "
+        "value since the batch before. New crossings include "
         "calendar dates, signals and stops. The distance to a boundary is the smallest move in one "
         "price that would set off a crossing, a stop or a limit."
     )
@@ -163,8 +164,10 @@ def _standings(store: Store, outcomes: pd.DataFrame) -> Section:
     if table["has_moved_on"].any():
         aside += " Growth is blank where the run has been extended or removed since this batch."
     table = table.rename(columns={"name": "portfolio", "distance": "to_boundary"})
+    table["since"] = table["start_time"]
     forms: dict[str, Form] = {"portfolio": None, "run_id": lambda run_id: charts.get(run_id, "")}
-    forms |= {"status": None, "value": ",.2f", "growth": "+z,.2%", "change": "+.2%"}
+    forms |= {"status": None, "value": ",.2f", "growth": "+z,.2%", "since": "%Y-%m-%d"}
+    forms |= {"change": "+.2%"}
     forms |= {"new_crossings": ",.0f", "to_boundary": ".2%", "nearest": None, "end": time_text}
     shown = tabulate(table, forms)
     shown.headings[1] = "Chart"

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..engine.results.periods import PARTIAL
+from ..engine.results.periods import PARTIAL, partial_text
 from .accounts import Section
 from .comparison import FIGURES, comparison_height, comparison_panels, plot_comparison, shortened
 from .page import Form, Table, tabulate, write_page
@@ -23,7 +23,9 @@ _RETURN_AND_RISK = {
     **dict.fromkeys(("max_drawdown", "value_at_risk", "expected_shortfall"), _RATE),
 }
 _MONEY_AND_TRADING = {
-    **dict.fromkeys(("start_value", "final_value", "value_after_tax", "tax", "costs"), _MONEY),
+    **dict.fromkeys(
+        ("start_value", "flows", "final_value", "value_after_tax", "tax", "costs"), _MONEY
+    ),
     "cost_rate": ".3%",
     "trades": ",.0f",
     **dict.fromkeys(("turnover", "drift", "max_drift"), ",.1%"),
@@ -80,7 +82,7 @@ def _figures(comparison: Any) -> Iterator[Section]:
         "allowed for."
     )
     yield Section("Differences", aside, _differences(comparison.differences))
-    aside = (
+    aside = ("Flows are deposits less withdrawals. " * ("flows" in table)) + (
         "The cost rate is what trades cost a year, as a share of the value. Drift is the mean "
         "distance from its target of the weight that is furthest away. A blank is unknown."
     )
@@ -122,4 +124,4 @@ def _periods(comparison: Any) -> Iterator[Section]:
 
 
 def _in_part(periods: list[Any]) -> str:
-    return f" Covered only in part: {', '.join(map(str, periods))}." * bool(periods)
+    return f" Covered only in part: {partial_text(periods)}." * bool(periods)

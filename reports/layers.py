@@ -85,13 +85,16 @@ class Layer:
     def finish(self) -> Axes:
         """Write the legend of every layer, with whatever the user has labelled."""
         layers = [*self.earlier, self]
+        written = dict(self.earlier[-1].kept["written"]) if self.earlier else {}
+        renamed = {each: each.get_label() for each in written if each.get_label() != written[each]}
         entries = [
-            (artist, alone if self.is_plain else among)
+            (artist, renamed.get(artist, alone if self.is_plain else among))
             for layer in layers
             for artist, alone, among in layer.entries
         ]
         for artist, text in entries:  # for a legend of the user's own
             artist.set_label(text)
+        self.kept["written"] = written | {a: a.get_label() for a, _ in entries if a not in renamed}
         ours = {id(artist) for artist, _ in entries}
         labelled = zip(*self.ax.get_legend_handles_labels(), strict=True)
         entries += [(artist, text) for artist, text in labelled if id(artist) not in ours]

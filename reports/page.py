@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -71,6 +71,22 @@ def statistics_table(rows: list[dict[str, Any]]) -> Table:
     forms |= {"notes": None, "error": None}
     known = frame.columns[frame.notna().any()]
     return tabulate(frame, {name: form for name, form in forms.items() if name in known})
+
+
+def flattened(setting: Any, path: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each setting under its dotted name."""
+    if isinstance(setting, dict) and set(setting) == {"rows", "digest"}:
+        yield path, f"a table of {setting['rows']} rows"
+    elif isinstance(setting, dict):
+        for key, inner in setting.items():
+            if key != "type" or not isinstance(inner, str):
+                yield from flattened(inner, f"{path}.{key}" if path else key)
+            elif inner.lower() != path:
+                yield path, inner
+    elif isinstance(setting, list) and any(isinstance(inner, dict) for inner in setting):
+        yield from flattened({str(at): inner for at, inner in enumerate(setting, 1)}, path)
+    elif setting is not None and setting != []:
+        yield path, ", ".join(map(str, setting)) if isinstance(setting, list) else str(setting)
 
 
 def checked_path(path: str | os.PathLike[str]) -> Path:

@@ -87,7 +87,9 @@ def plot_drawdown(result: Result, *, label: str | None = None, ax: Axes | None =
         shade.remove()
     closes, name = _benchmark(result)
     if len(closes):
-        falls = (closes / closes.cummax() - 1).to_numpy()
+        against = AccountView(result).against_benchmark
+        bought_at = result.starting_value if against and against.from_start else 0.0
+        falls = (closes / closes.cummax().clip(lower=bought_at) - 1).to_numpy()
         name += f", worst {falls.min():.1%}"
         layer.add_companion(instants(closes.index), falls, name, "--", color=GREY, linewidth=0.8)
     if ax.dataLim.y0 == 0:

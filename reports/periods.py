@@ -70,7 +70,7 @@ def rolling_table(rolling: Mapping[str, pd.DataFrame]) -> Table:
     rows = [
         {"years": years, "window": years_text(years) + f": {name}" * (len(rolling) > 1)}
         | {"worst": rates.min(), "median": rates.median(), "best": rates.max()}
-        | {"latest": rates.iloc[-1], "losing": (rates < 0).mean()}
+        | {"latest": column.iloc[-1], "losing": (rates < 0).mean()}
         for name, table in rolling.items()
         for years, column in table.items()
         if len(rates := column.dropna())

@@ -1,7 +1,6 @@
 """The HTML report of one backtest."""
 
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +20,7 @@ from .page import (
     Table,
     amount_text,
     checked_path,
+    flattened,
     statistics_table,
     tabulate,
     time_text,
@@ -110,7 +110,7 @@ def write_report(
         trades=_latest_trades(result),
         counts={"crossings": len(counted), "trades": len(result.trades)},
         statistics=statistics_table([] if statistics is None else statistics.to_dict("records")),
-        settings=dict(_flattened(result.settings)),
+        settings=dict(flattened(result.settings)),
     )
 
 
@@ -216,19 +216,3 @@ def _latest_trades(result: Result) -> Table:
 
 def _currency(result: Result) -> str | None:
     return (result.settings.get("currency") or {}).get("base")
-
-
-def _flattened(setting: Any, path: str = "") -> Iterator[tuple[str, str]]:
-    """Yield each setting under its dotted name."""
-    if isinstance(setting, dict) and set(setting) == {"rows", "digest"}:
-        yield path, f"a table of {setting['rows']} rows"
-    elif isinstance(setting, dict):
-        for key, inner in setting.items():
-            if key != "type" or not isinstance(inner, str):
-                yield from _flattened(inner, f"{path}.{key}" if path else key)
-            elif inner.lower() != path:
-                yield path, inner
-    elif isinstance(setting, list) and any(isinstance(inner, dict) for inner in setting):
-        yield from _flattened({str(at): inner for at, inner in enumerate(setting, 1)}, path)
-    elif setting is not None and setting != []:
-        yield path, ", ".join(map(str, setting)) if isinstance(setting, list) else str(setting)

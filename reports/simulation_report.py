@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .accounts import Section
-from .page import Form, Table, tabulate, time_text, write_page
+from .page import Form, Table, flattened, tabulate, time_text, write_page
 from .pictures import picture
 from .simulations import by_name, draw_simulation, height_of_panels, simulation_panels
 
@@ -35,9 +35,13 @@ _QUANTILES = (
 )
 
 
-def write_simulation(simulated: Any, path: Path, name: str | None) -> Path:
-    """Write the summary, the figure, and each strategy's tables."""
+def write_simulation(
+    simulated: Any, path: Path, name: str | None, answers: Iterable[tuple[str, str]] = ()
+) -> Path:
+    """Write the summary with any further `answers`, the figure, the tables and the settings."""
     summary, each = simulated.summary(), by_name(simulated)
+    strategies = {label or "strategy": one.settings["strategy"] for label, one in each.items()}
+    shared = next(iter(each.values())).settings | {"strategy": None}
     chart = picture(
         lambda figure: draw_simulation(simulated, simulation_panels(figure, simulated)),
         height_of_panels(simulated) + 0.6,
@@ -47,7 +51,8 @@ def write_simulation(simulated: Any, path: Path, name: str | None) -> Path:
         path,
         title=name or "Simulation",
         summary=summary,
-        facts={label: text for label, text in summary.rows if not label.startswith("#")},
+        facts=[row for row in (*answers, *summary.rows) if not row[0].startswith("#")],
+        settings=[*flattened(strategies), *flattened(shared)],
         side_by_side=_named(summary.tables[0], each) if isinstance(simulated, Mapping) else None,
         chart=chart,
         sections=[section for label, one in each.items() for section in _sections(one, label)],

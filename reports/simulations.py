@@ -99,8 +99,10 @@ def _draw_values(ax: Axes, each: Mapping[str, Any]) -> None:
     # An account that is running out would stretch a log scale without end.
     is_emptying = any(np.any(one.chance_of_depletion) for one in each.values())
     show_amounts(ax, 0.0 if is_emptying else shown.min(), shown.max())
-    if ax.get_yscale() == "linear" and shown.max() > top > 0:  # the luckiest would hide the rest
-        ax.set_ylim(min(shown.min(), 0.0), top)
+    # The luckiest paths would hide the rest, and so would the debts of the ruined.
+    if ax.get_yscale() == "linear" and (shown.max() > top > 0 or shown.min() < 0 < shown.max()):
+        top = min(top, 1.05 * shown.max())
+        ax.set_ylim(-0.05 * top, top)
     ax.margins(x=0)
     ax.set_xlabel("Years from the start")
     add_legend(ax, entries)

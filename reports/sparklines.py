@@ -8,6 +8,7 @@ from markupsafe import Markup
 
 SLICES = 60
 MOST_CHARTS = 2000
+_YEAR = pd.Timedelta(days=365)
 _WIDTH, _HEIGHT = 240, 48  # twice the pixels, so that whole numbers will do
 # The database thins the rows, so only each run's first and the last of each slice are held.
 _SAMPLE = f"""
@@ -27,8 +28,9 @@ def with_growth(store: Any, outcomes: pd.DataFrame) -> pd.DataFrame:
     # A stored run's figures are those of its latest row, which a later batch may have added.
     is_same = runs["end_time"] == ends.floor("us")
     is_same &= np.isclose(runs["final_value"], given["value"].astype(float), 1e-9, 0)
+    is_old = runs["end_time"] - runs["start_time"] >= _YEAR  # or a yearly rate would mislead
     return outcomes.assign(
-        growth=runs["growth"].where(is_same),
+        growth=runs["growth"].where(is_old, runs["total_return"]).where(is_same),
         has_moved_on=~is_same & ends.notna(),
         is_current=runs["is_current"],
         start_time=runs["start_time"],

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..engine.errors import InputError
 from ..engine.results.performance import Performance
-from ..engine.results.periods import PARTIAL
+from ..engine.results.periods import PARTIAL, partial_text
 from ..engine.results.result import Result
 from ..engine.results.summary import figure, when
 from .accounts import Section
@@ -51,6 +51,8 @@ def sections(result: Result, inflation: Any) -> dict[str, Section | None]:
             aside += (
                 f"{when(shared[0].start)} to {when(shared[0].end)}, as is the column before it."
             )
+            if shared[1].monthly_returns.attrs[PARTIAL][2:]:
+                aside += " Those closes miss some months' ends, so some periods span several."
         columns[_BENCHMARK] = shared[1]
     real, in_real_terms = _real_terms(result, columns, inflation)
     aside = (
@@ -86,11 +88,13 @@ def _figures(performance: Performance) -> Iterator[tuple[str, str]]:
         yield "Longest drawdown", "≥ " * pd.isna(longest["recovery"]) + span_text(longest["days"])
     for name, label in _TAILS.items():
         yield f"{label}, per {period}", figure(metrics[name], "z.2%")
-    months = performance.monthly_returns.stack().dropna()
-    by_period = {period: performance.closes.pct_change().dropna()}
-    for name, returns in (
-        by_period | {"month": months, "year": performance.yearly_returns}
-    ).items():
+    months, years = performance.monthly_returns, performance.yearly_returns
+    months = months.stack().drop(list(map(tuple, months.attrs[PARTIAL]))).dropna()
+    steps = performance.closes.index.to_series().diff()
+    is_usual = steps <= max(1.5 * steps.median(), steps.median() + _LONGEST_HOLIDAY)
+    by_period = {period: performance.closes.pct_change()[is_usual]}
+    by_period |= {"month": months, "year": years.drop(years.attrs[PARTIAL])}
+    for name, returns in by_period.items():
         if len(returns) > 1:
             yield f"Best {name}", format(returns.max(), RETURN)
             yield f"Worst {name}", format(returns.min(), RETURN)
@@ -129,7 +133,7 @@ def _on_the_same_years(other: Performance, own: Performance) -> pd.Series:
 
 
 def _in_part(periods: list[Any]) -> str:
-    return f" The run covers only part of {' and '.join(map(str, periods))}." * bool(periods)
+    return f" The run covers only part of {partial_text(periods)}." * bool(periods)
 
 
 def _months(own: Performance) -> Section | None:

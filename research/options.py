@@ -6,12 +6,14 @@ from dataclasses import fields
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..datastore.door.sources import as_source
 from ..engine.errors import InputError, require_count, suggest
 from ..engine.inputs.chunk import PriceSource
 from ..engine.inputs.window import between
 from ..engine.rules.costs import Costs
+from ..engine.rules.flows import Flows, as_flows, checked_index
 from ..engine.rules.settings import Settings
 from .sweeping.conditions import VARIABLE, Conditions, conditions_from
 from .sweeping.grids import is_several
@@ -55,6 +57,16 @@ def as_seed(seed: Any) -> np.random.SeedSequence:
     if isinstance(seed, np.random.SeedSequence):
         return seed
     return np.random.SeedSequence(None if seed is None else require_count("seed", seed))
+
+
+def inflation_for(given: Any, flows: Any) -> float | pd.Series | None:
+    """Return the index for real terms: by default, the one that all indexed flows follow."""
+    if given is not None:
+        return checked_index("inflation", given)
+    indices = [each.indexed for each in as_flows(flows) if isinstance(each, Flows)]
+    indices = [index for index in indices if index is not None]
+    is_shared = all(pd.Series(indices[0]).equals(pd.Series(index)) for index in indices)
+    return indices[0] if indices and is_shared else None
 
 
 def anchored(prices: Any, scheduler: Any) -> Any:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import pandas as pd
 import typer
 
-from .. import reports
 from ..datastore.reading import ReadOptions, open_prices
 from ..engine.errors import InputError, require_number
 from ..options import CostOptions, RuleOptions, RunOptions, SpanOptions
@@ -79,8 +78,7 @@ def command(
     make_strategies = listed_strategies(weights, rules + [None] * hold, signals)
     if safe_withdrawal is not None:
         _require_withdrawal(safe_withdrawal, run)
-    if output is not None:
-        checked_path(output)
+    page = None if output is None else checked_path(output)
     source = open_prices(prices if prices[1:] else prices[0], progress=True, **asdict(reading))
     strategies = make_strategies(SignalFiles(source, reading.date_order))
     account = AccountFiles(reading.date_order, span.start, lambda: source.symbols, reading.decimal)
@@ -100,12 +98,14 @@ def command(
         **run.arguments(None, account),
     )
     safe = None if safe_withdrawal is None else simulated.safe_withdrawal(safe_withdrawal)
-    if output is not None:
-        remark(f"Wrote {reports.write_report(simulated, output)}.")
+    said = [] if safe is None else [_safe_text(safe, safe_withdrawal, run.deposit_every)]
+    if page is not None:
+        from ..reports.simulation_report import write_simulation
+
+        remark(f"Wrote {write_simulation(simulated, page, None, said)}.")
     if json:
         _print_as_json(simulated, safe)
         return
-    said = [] if safe is None else [_safe_text(safe, safe_withdrawal, run.deposit_every)]
     summary = simulated.summary()
     if format is Format.table:
         print_wrapped(summary, summary.rows, said)

@@ -34,6 +34,7 @@ from .summary import listed, when
 from .tables import gaps_table
 
 GROSS_LIKE_PERCENT = 50
+_DISTORTING_FEES = 0.05  # of the value
 _LONG_WAIT = 31 * DAY
 _LONGEST_HOLIDAY = 5 * DAY
 _LONG_SHARE_OF_RUN = 0.02
@@ -120,6 +121,7 @@ def _forced_sales(run: Evidence) -> Iterator[str]:
         cause = "Ruined" if books["status"] == RUINED else "Withdrawals used up the portfolio"
         ended = run.when(books["restart_time"])
         yield f"{cause} on {ended}: everything was sold, and trading stopped."
+        yield from _last_fees(run)
     if len(calls := crossings["time"][crossings["trigger"] == MARGIN]):
         first = run.when(calls[0])
         what = (
@@ -128,6 +130,20 @@ def _forced_sales(run: Evidence) -> Iterator[str]:
             else "Positions were cut by"
         )
         yield f"{what} {len(calls)} margin call(s), the first on {first}."
+
+
+def _last_fees(run: Evidence) -> Iterator[str]:
+    """Fixed fees do not shrink with an account that withdrawals run down."""
+    books, rules, trades = run.account.books[0], run.account.rules[0], run.log.trades
+    if books["flows"] >= 0 or not rules["fixed_fee"] + rules["minimum_fee"]:
+        return
+    paid_out = run.log.flows[run.log.flows["row"] == books["restart_row"]]["amount"].sum()
+    fees = trades["fee"][trades["row"] == books["restart_row"]].sum()
+    if 0 < _DISTORTING_FEES * (left := books["value"] - paid_out + fees) < fees:
+        yield (
+            f"The last fees, {fees:,.2f}, fell on the {left:,.2f} that withdrawals had left, which "
+            "distorts growth and drawdown. Judge the run by its money_weighted_return."
+        )
 
 
 def _percentages(run: Evidence) -> Iterator[str]:

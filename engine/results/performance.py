@@ -145,20 +145,24 @@ class Performance(ShownAsSummary):
         )
         return table.sort_values("depth", kind="stable", ignore_index=True)
 
-    def on_dates(self, dates: pd.DatetimeIndex) -> "Performance":
+    def on_dates(self, dates: pd.DatetimeIndex, *, days_back: int = 0) -> "Performance":
         """Keep only some dates of `closes`, and measure from the first of them.
 
         Parameters
         ----------
         dates : DatetimeIndex
+        days_back : int
+            A date without a close takes the latest of so many days before it, if there is one.
 
         Returns
         -------
         Performance
             It has those closes alone, and no times within a day.
         """
-        rows = np.flatnonzero(self.closes.index.isin(dates))
-        closes = self.closes.iloc[rows]
+        dates = pd.DatetimeIndex(dates, name="date").as_unit("ns").unique().sort_values()
+        rows = self.closes.index.get_indexer(dates, "ffill", tolerance=pd.Timedelta(days=days_back))
+        rows, dates = rows[rows >= 0], dates[rows >= 0]
+        closes = self.closes.iloc[rows].set_axis(dates)
         cash = None if self.cash is None else np.r_[0.0, np.diff(self.cash.cumsum()[rows])]
         base = closes.iloc[0] if rows[0] or self.is_intraday else 1.0
         return replace(self, growth=closes / base, cash=cash, began=None, is_intraday=False)

@@ -8,6 +8,8 @@ from ..inputs.prices import time_index
 from ..kernel.state import DAY, ROUNDING
 
 PARTIAL = "partial"  # in a table's attrs: the periods that it covers only in part
+_LONGEST_BREAK = 11  # days that a market may be shut for a holiday
+_MOST_NAMED = 4
 WINDOWS = (1, 3, 5, 10, 20)
 _STEPS = {"day": (0, 4), "week": (6, 8), "month": (27, 33), "quarter": (88, 94), "year": (360, 370)}
 
@@ -39,6 +41,8 @@ def by_month(days: np.ndarray, closes: np.ndarray) -> pd.DataFrame:
     cells = np.full((len(years), 12), np.nan)
     if usual_step(days) <= _STEPS["month"][1]:  # a quarter's return is no month's
         cells[np.searchsorted(years, months // 12), months % 12] = returns
+    else:
+        partial = partial[:0]
     name = with_partial("month", partial.astype("M8[M]").astype(str).tolist())
     columns = pd.Index(range(1, 13), name=name)
     table = pd.DataFrame(cells, pd.Index(years + 1970, name="year"), columns)
@@ -48,7 +52,14 @@ def by_month(days: np.ndarray, closes: np.ndarray) -> pd.DataFrame:
 
 def with_partial(label: str, partial: list) -> str:
     """Add the partial periods to a label, so that they show wherever the table is printed."""
-    return f"{label} ({', '.join(map(str, partial))} in part)" if partial else label
+    return f"{label} ({partial_text(partial)} in part)" if partial else label
+
+
+def partial_text(partial: list) -> str:
+    """Name the partial periods, or the first and last if they are many."""
+    if len(partial) > _MOST_NAMED:
+        return f"{partial[0]}, {partial[-1]} and {len(partial) - 2:,} between"
+    return ", ".join(map(str, partial))
 
 
 def _by_period(days: np.ndarray, closes: np.ndarray, unit: str) -> tuple[np.ndarray, ...]:
@@ -63,6 +74,11 @@ def _by_period(days: np.ndarray, closes: np.ndarray, unit: str) -> tuple[np.ndar
     returns = ends / np.r_[1.0, ends[:-1]] - 1
     is_partial, (earlier, later) = np.zeros(len(periods), bool), _neighbours(days)
     is_partial[0] = is_last[0] or period_of(earlier) == periods[0]
+    # Where a period lacks its last closes, the next one's return holds what they would have.
+    patience = int(max(1.2 * usual_step(days), _LONGEST_BREAK))
+    ends_early = (period_of(days[is_last] + patience) == periods)[:-1]
+    is_partial[:-1] |= ends_early
+    is_partial[1:] |= ends_early | (np.diff(periods) > 1)
     is_partial[-1] |= period_of(later) == periods[-1]
     # A period that holds only the opening price has no return, unless a fee was paid in it.
     kept = slice(int(is_last[0] and abs(returns[0]) < ROUNDING), None)

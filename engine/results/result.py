@@ -262,11 +262,11 @@ class Result(RecordedRun, ShownAsSummary):
         """
         return self._priced(next_crossing(self._account))
 
-    def plot(self) -> "Figure":
-        """Draw equity, drawdown, the boundary corridor and the weights."""
+    def plot(self, *, label: str | None = None, ax: Any = None) -> "Figure":
+        """Draw equity, drawdown, the boundary corridor and the weights, as `overview` does."""
         from ...reports import overview
 
-        return overview(self)
+        return overview(self, label=label, ax=ax)
 
 
 def add_notes(result: Result, notes: Iterable[str], replacing: tuple[str, ...] = ()) -> None:

@@ -1,6 +1,7 @@
 """Deposits and withdrawals."""
 
 import re
+import warnings
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from datetime import tzinfo
@@ -10,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..describe import added_field
-from ..errors import InputError, require_choice, require_number
+from ..errors import CrossingsWarning, InputError, require_choice, require_number
 from ..inputs.calendar import (
     PERIODS,
     as_dated,
@@ -27,7 +28,7 @@ from ..kernel.state import DAY, NEVER, PAYMENT
 
 _AS_FRACTION = " It is a fraction: 0.04 means 4%."
 _LENGTH = re.compile(r"\s*(\d{1,4})\s*(year|month)s?\s*")
-_MOST_MONTHS = 2400
+_MOST_MONTHS, _MANY_FALLS = 2400, 5
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,12 @@ class Flows:
         for name in ("start", "end"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, _date_or_length(name, getattr(self, name)))
+        are_lengths = isinstance(self.start, str) and isinstance(self.end, str)
+        if are_lengths and _months(self.start) >= _months(self.end):
+            raise InputError(
+                f"start={self.start!r} and end={self.end!r} both count from the first row, so "
+                "nothing would be paid. Give a later end."
+            )
         if self.indexed is not None:
             object.__setattr__(self, "indexed", checked_index("indexed", self.indexed))
 
@@ -148,12 +155,36 @@ def checked_index(argument: str, indexed: Any) -> float | pd.Series:
     if levels.index.has_duplicates:
         twice = levels.index[levels.index.duplicated()][0]
         raise InputError(f"{argument} has two values for {twice}; keep one.")
-    if levels.empty or levels.min() <= 0 or levels.max() < 0.5:
-        raise InputError(
-            f"{argument} must hold the levels of a price index, not rates of inflation; for "
-            "those, give (1 + rates).cumprod()."
-        )
+    _require_levels(argument, levels)
     return levels
+
+
+def _require_levels(argument: str, levels: pd.Series) -> None:
+    """Prices seldom fall and never halve at once, whereas rates of inflation do both."""
+    values = levels.to_numpy()
+    wrong = f"{argument} must hold the levels of a price index, not rates of inflation; for those, "
+    wrong += "give (1 + rates).cumprod() of each period's own rate, as a fraction."
+    if levels.empty or values.max() < 0.5 or values.min() < 0:
+        raise InputError(wrong)
+    if not values.all():
+        raise InputError(
+            f"{argument} is 0 on {levels.idxmin():%Y-%m-%d}; drop it if that is missing. {wrong}"
+        )
+    if (halves := values[1:] < values[:-1] / 2).any():
+        date = levels.index[halves.argmax() + 1]
+        raise InputError(
+            f"{argument} falls by over half on {date:%Y-%m-%d}. If it was rebased there, join its "
+            f"parts. {wrong}"
+        )
+    falls = np.count_nonzero(np.diff(values) < 0)
+    is_near_one = values[0] != 1 and values.min() > 0.8 and values.max() < 1.3
+    if is_near_one and falls >= max(_MANY_FALLS, len(values) / 3):
+        warnings.warn(
+            f"{argument} stays near 1 and often falls, as 1 + a rate of inflation would. It was "
+            "taken for the level of prices; if it is not, give its cumprod().",
+            CrossingsWarning,
+            stacklevel=4,
+        )
 
 
 def kept_index(

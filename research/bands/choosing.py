@@ -34,6 +34,7 @@ from .outcome import BandChoice
 _FIRST_WIDTHS = (0.01, 0.1)
 _NARROWEST, _WIDEST, _RUNGS_ADDED = 0.0005, 0.5, 4
 _NO_COST, _NO_VARIANCE, _FEW_TRADES = 1e-12, 1e-18, 6
+_FEW_YEARS = 5
 _NOT_FOR_A_CHOICE = {
     "tax": "Tax depends on the lots and on when they are sold; compare the rules with compare or "
     "simulate, which give the value after tax.",
@@ -133,7 +134,7 @@ def choose_band(
     table = _table(candidates, measures, aversion, tolerance)
     rules = {each.name: each.rule for each in candidates}
     notes = (*_notes(table, drawn), *drawn.notes)
-    basis = f"{count:,} drawn paths of {drawn.span}"
+    basis = f"{count:,} drawn paths of {drawn.span}, from {drawn.history_years:.1f} of history"
     return BandChoice(table, rules, weights, aversion, basis, notes)
 
 
@@ -226,6 +227,11 @@ def _notes(table: pd.DataFrame, drawn: DrawnPaths) -> Iterator[str]:
         yield (
             f"The best rule hardly trades in {drawn.span}, so the choice depends on that horizon. "
             "Set years= to your own."
+        )
+    if drawn.history_years < _FEW_YEARS:
+        yield (
+            f"The paths rearrange only {drawn.history_years:.1f} years of history, whose trends "
+            "and volatility may not last. Give more prices."
         )
     if ruined := int((table["ruined"] > 0).sum()):
         yield f"{ruined} of the rules were ruined on some paths, and are ruled out."

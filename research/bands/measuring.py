@@ -11,7 +11,7 @@ from ...engine.fleet import Finished, Fleet, fleet_key, gathered
 from ...engine.inputs.feed import Prepared
 from ...engine.inputs.prices import Prices
 from ...engine.instructions import Instructions, instructions_for
-from ...engine.kernel.state import RUINED, RUNNING
+from ...engine.kernel.state import RUINED
 from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.rules.currency import for_measuring
 from ...engine.rules.policy import Policy, reading_for
@@ -20,6 +20,7 @@ from ...engine.rules.triggers import Every
 from ...engine.simulation import Simulation
 from ...engine.start import start_at, trading_begins
 from ...strategies.constant import ConstantMix
+from ..simulating.running import is_spent
 from ..sweeping.trial import TalliedSimulation
 
 _NO_TRADING_COSTS = dict.fromkeys(("fee", "slippage", "fixed_fee", "minimum_fee", "impact"), 0.0)
@@ -51,10 +52,11 @@ def measured(prices: Prices, mixes: Sequence[ConstantMix], settings: Settings) -
     paid, own = (np.array([run.closes["growth"] for run in runs]) for runs in (paying, unpaid))
     books, tallies = gathered(paying)
     rows = _rows_with_money([on_target, *paying, *unpaid])
-    # What the flows make of one unit hardly differs from one rule to the next.
-    units = values / ideal
-    spent = sum(books[name] for name in _SPENT_ON_TRADING) - units[0] * (1 - paid[:, 0])
-    money_years = (paid * units)[:, 1:] @ np.diff(days) / DAYS_PER_YEAR
+    flows = np.diff(values / ideal) * ideal[1:]
+    bought = np.divide(flows, paid[:, 1:], out=np.zeros(paid[:, 1:].shape), where=paid[:, 1:] > 0)
+    own_values = np.maximum(paid[:, 1:] * (values[0] + bought.cumsum(axis=1)), 0)
+    spent = sum(books[name] for name in _SPENT_ON_TRADING) - values[0] * (1 - paid[:, 0])
+    money_years = own_values @ np.diff(days) / DAYS_PER_YEAR
     years = (tallies["last_day"] - days[0]) / DAYS_PER_YEAR
     first_trades = np.count_nonzero(on_target.account.assets["asked"])
     with np.errstate(all="ignore"):  # after a ruin
@@ -65,7 +67,7 @@ def measured(prices: Prices, mixes: Sequence[ConstantMix], settings: Settings) -
             tracking_variance=squares * DAYS_PER_YEAR / (days[rows - 1] - days[0]),
             trades=np.maximum(books["trade_count"] - first_trades, 0) / years,
             turnover=books["turnover"] / years,
-            ruined=(books["status"] == RUINED) | (own[:, -1] <= 0),
+            ruined=np.array([_is_ruined(run) for run in paying]) | (own[:, rows - 1] <= 0),
         )
 
 
@@ -87,11 +89,15 @@ def _on_target(prices: Prices, mix: ConstantMix, free: Settings) -> tuple[Finish
     return run, tallied.values[-len(run.closes) :]
 
 
+def _is_ruined(run: Finished) -> bool:
+    return bool(run.account.books[0]["status"] == RUINED and not is_spent(run.account)[0])
+
+
 def _rows_with_money(runs: Sequence[Finished]) -> int:
     """Count the closes before withdrawals first empty an account, so that all cover the same."""
     rows = len(runs[0].closes)
     for run in runs:
-        if run.account.books[0]["status"] not in (RUNNING, RUINED):
+        if run.account.has_ended and not _is_ruined(run):
             rows = min(rows, int(run.closes["day"].searchsorted(run.tally["last_day"])))
     if rows < 2:
         raise InputError("The flows empty the account at once; lower them, or raise the capital.")

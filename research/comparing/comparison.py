@@ -15,8 +15,7 @@ from ...engine.results.periods import PARTIAL, with_partial
 from ...engine.results.result import Result
 from ...engine.results.summary import figure, listed, when
 from ...engine.results.taxes import STILL_OWED
-from ...engine.rules.flows import checked_index
-from ..options import as_seed
+from ..options import as_seed, inflation_for
 from ..sweeping.runner import Effort
 from .differences import differences_table, verdicts
 from .entries import finished_results, run_strategies
@@ -155,7 +154,8 @@ def compare(
     strategies : mapping from names, list or `grid`, optional
         Each later one is measured against the first.
     inflation : Series or float, optional
-        A dated price index or a yearly rate, for real terms.
+        A dated price index or a yearly rate, for real terms. By default, the one that ``flows``
+        are indexed to.
     level : float
         Of the intervals.
     draws : int
@@ -181,7 +181,7 @@ def compare(
     level = require_number("level", level, above=0, below=1, hint=" 0.95 means 95%.")
     limits.DRAWS.require("draws", require_count("draws", draws, at_least=_FEWEST_DRAWS))
     resampling = {"draws": draws, "seed": as_seed(seed), "threads": Effort(threads=threads).threads}
-    index = None if inflation is None else checked_index("inflation", inflation)
+    index = inflation_for(inflation, options.get("flows"))
     if strategies is None:
         results = finished_results(prices, options)
     else:

@@ -2,16 +2,19 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
+from ...engine.kernel.state import DAY
 from ...engine.results.performance import Performance
+from ...engine.results.periods import usual_step
 from ...engine.results.result import Result
 from ...engine.results.summary import listed, when
 from ...engine.rules.pairs import major_unit
+
+_LONG_WEEKEND = 4  # days
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,12 +29,13 @@ class Entry:
     def from_start(self) -> bool:
         """Whether it is measured from the run's start, and not from a later close."""
         own = self.result.performance
-        return self.is_whole or (not own.is_intraday and self._date(0) == own.closes.index[0])
+        is_first = own.closes.index.searchsorted(self._date(0), "right") == 1
+        return self.is_whole or bool(is_first and not own.is_intraday)
 
     @property
     def to_end(self) -> bool:
         """Whether the run did nothing after the shared dates."""
-        return bool(self._date(-1) == self.result.performance.closes.index[-1])
+        return bool(self._date(-1) >= self.result.performance.closes.index[-1])
 
     @property
     def has_stopped(self) -> bool:
@@ -51,7 +55,7 @@ def on_shared_dates(results: Mapping[str, Result]) -> tuple[dict[str, Entry], li
     """Return the entries, and notes on what was cut and on what else sets the runs apart."""
     # These go on after ruin or depletion, so an early end does not cut the others short.
     calendars = {name: result.returns.index for name, result in results.items()}
-    dates = reduce(pd.Index.intersection, calendars.values())
+    dates, days_back = _shared(calendars)
     if len(dates) < 2:
         spans = [f"{name} has {when(own[0])} to {when(own[-1])}" for name, own in calendars.items()]
         raise InputError(
@@ -67,10 +71,27 @@ def on_shared_dates(results: Mapping[str, Result]) -> tuple[dict[str, Entry], li
                 f"{name!r} had ended by {when(dates[0])}, the first date that the entries share. "
                 "Leave it out, or run them all from the same date."
             )
-        last = own.closes.index[-1:]
-        kept = dates.union(last[last <= dates[-1]])
-        entries[name] = Entry(result, own if is_whole else own.on_dates(kept), is_whole)
+        kept, last = dates, own.closes.index[-1:]
+        if result.stopped_at is not None and last[0] <= dates[-1]:
+            kept = dates[dates < last[0]].union(last)
+        cut = own if is_whole else own.on_dates(kept, days_back=days_back[name])
+        entries[name] = Entry(result, cut, is_whole)
     return entries, [*_notes_on_dates(entries, dates), *_notes_on_accounts(results)]
+
+
+def _shared(calendars: Mapping[str, pd.DatetimeIndex]) -> tuple[pd.DatetimeIndex, dict[str, int]]:
+    """Return the dates that all have, and how far back each may look for one of them.
+
+    Weeks and months are often dated on a weekend, where daily rows have the close before it.
+    """
+    steps = {name: usual_step(own.as_unit("ns").asi8 // DAY) for name, own in calendars.items()}
+    dates = calendars[max(steps, key=steps.__getitem__)]
+    is_sparse = max(steps.values()) > _LONG_WEEKEND
+    days_back = {name: _LONG_WEEKEND * (is_sparse and step < 2) for name, step in steps.items()}
+    for name, own in calendars.items():
+        reach = pd.Timedelta(days=days_back[name])
+        dates = dates[own.get_indexer(dates, "ffill", tolerance=reach) >= 0]
+    return dates, days_back
 
 
 def _notes_on_dates(entries: Mapping[str, Entry], dates: pd.DatetimeIndex) -> Iterator[str]:

@@ -26,6 +26,8 @@ def figures_table(entries: Mapping[str, Entry], real: Mapping[str, Performance])
         row: dict[str, Any] = dict.fromkeys(_LEADING.split(), np.nan)
         row |= entry.result.metrics if entry.is_whole else _metrics_of_part(entry)
         row |= _spending(entry) | (_tax(entry) if is_taxed else {}) | _drift(entry)
+        if any(len(each.result.flows) for each in entries.values()):
+            row["flows"] = entry.result.flows[entry.within(entry.result.flows.index)].sum()
         if real:
             row |= {f"real_{key}": real[name].metrics[key] for key in ("growth", "max_drawdown")}
         row["ruined"] = entry.has_stopped and entry.result.ruined

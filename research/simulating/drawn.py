@@ -26,7 +26,7 @@ from .notes import checked_prices
 from .past import past_of
 from .paths import Course, Inflation, Lane, PathSource, date_text, loaded
 from .series import DrawnSeries
-from .span import Span, days_to_come, is_monthly
+from .span import Span, days_to_come, is_monthly, rows_on
 
 _FEWEST_BLOCKS = 10  # in the past, by default: longer ones would make the paths too alike
 _LAST_DAY = 104_000  # of 2254, near the end of what nanoseconds can count
@@ -118,7 +118,7 @@ class DrawnPaths(PathSource):
 
     def _point_rows(self) -> np.ndarray:
         days = self.span.days_from(self._days[:1], self._by_month)[0]
-        return self._days.searchsorted(days, "right") - 1
+        return rows_on(self._days, days)
 
     def moments(self, numbers: np.ndarray) -> np.ndarray:
         """Return the end of the date at each of the span's points, for each path the same."""

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError, require_count, require_number, suggest
+from ...engine.inputs.calendar import timestamp
 from ...engine.inputs.prices import Prices, time_index
 from ...engine.kernel.state import DAY
 from ...engine.results.display import ShownAsSummary, Summary
@@ -16,7 +17,7 @@ from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.results.result import Result
 from ...engine.rules.currency import also_for
 from ...engine.rules.settings import Settings
-from ...engine.run import run
+from ...engine.run import describe_run, run
 from ..sweeping.runner import Effort
 from .paths import Course, PathSource
 from .running import Records, run_paths
@@ -175,6 +176,12 @@ class SimulatedPaths(ShownAsSummary):
             settings = replace(settings, currency=named)
         return run(prices, self._course.policy, settings)
 
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The strategy and options, as plain data."""
+        end = timestamp(self._columns["time"].max(), self._paths.zone)
+        return describe_run(self._course.policy, self._settings, end)
+
     @cached_property
     def notes(self) -> tuple[str, ...]:
         """What should be known before the figures are used."""
@@ -198,8 +205,10 @@ class SimulatedStrategies(ShownAsSummary, Mapping[str, SimulatedPaths]):
     Its tables are theirs, with the strategy as the first level of the index.
     """
 
-    def __init__(self, each: dict[str, SimulatedPaths], paths: PathSource) -> None:
-        self._each, self._paths = each, paths
+    def __init__(
+        self, each: dict[str, SimulatedPaths], paths: PathSource, settings: Settings
+    ) -> None:
+        self._each, self._paths, self._settings = each, paths, settings
         first = next(iter(each.values()))
         self.years, self.independent_histories = first.years, first.independent_histories
 
@@ -281,7 +290,7 @@ class SimulatedStrategies(ShownAsSummary, Mapping[str, SimulatedPaths]):
 
     def summary(self) -> Summary:
         """Return a line for each strategy, and the notes."""
-        return summary_of_several(self, self._paths)
+        return summary_of_several(self, self._paths, self._settings)
 
     def plot(self) -> "Figure":
         """Draw each strategy's median and low values, chance of running out, and drawdowns."""

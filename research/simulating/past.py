@@ -15,14 +15,17 @@ from ...engine.inputs.ticks import widen
 from ...engine.kernel.state import DAY, NEVER
 from ...engine.results.summary import listed
 from ...engine.rules.settings import READY, Settings
-from ..choice.spacing import holes, last_change
+from ..choice.spacing import holes
 from .paths import Inflation, date_text, first_moments, price_indices
+from .span import MUCH_SPARSER, spacing_by_year
 
 # How the ticks of several dates make one row.
 _JOINED = dict.fromkeys(("close", "bid", "ask"), "last") | {"open": "first", "high": "max"}
 _JOINED |= {"low": "min", "dividend": "sum", "volume": "sum"}
 _FEW_DATES = 0.01  # such as one market's holidays
 _FEWEST_STEPS = 2
+_USUAL_DELAY = 62  # days by which a monthly price index ends before the prices
+_FEW_SPARSE_DAYS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,20 +121,26 @@ def _rows_used(
         (int(times.searchsorted(time - DAY, "right")), f"{name} begins")
         for time, name in first_moments(settings, inflation, symbols, zone)
     ]
-    firsts.append((last_change(np.diff(days).astype(float)), "the spacing of the rows changes"))
-    first, cause = max(firsts)
-    ends = [_known_until(index, zone) for index in price_indices(settings, inflation)]
+    first, cause = max(firsts, default=(0, ""))
+    ends = [_known_until(index, days, zone) for index in price_indices(settings, inflation)]
     end = int(times.searchsorted(min(ends, default=NEVER)))
     told = []
     if asked < first < len(days):
         told.append(f"Nothing is drawn from before {date_text(days[first])}, where {cause}.")
-    if 0 < end < len(days):
+    if 0 < end < len(days) and days[-1] - days[end - 1] > _USUAL_DELAY:
         last = date_text(days[end - 1])
         told.append(f"Nothing is drawn from after {last}, where the price index ends.")
     if end - (first := max(first, asked)) <= _FEWEST_STEPS:
         raise InputError(
             "Too few dates are left to draw paths from. The prices, trade_from, and any dated "
             f"rate, price index and exchange rates must overlap. {' '.join(told)}".strip()
+        )
+    even = _evenly_spaced(days[first:end])
+    if even.stop - even.start < end - first:
+        first, end = first + even.start, first + even.stop
+        told.append(
+            f"Steps are drawn only from {date_text(days[first])} to {date_text(days[end - 1])}, as "
+            "the rows are further apart in other years. To use those, thin all rows alike."
         )
     gaps = np.diff(days[first:end])
     if holes(gaps).any():
@@ -141,7 +150,25 @@ def _rows_used(
     return slice(first, end)
 
 
-def _known_until(index: pd.Series, zone: tzinfo | None) -> int:
-    """Return a time shortly before the next level of a price index would have come."""
+def _evenly_spaced(days: np.ndarray) -> slice:
+    """Return all the rows; or if much of their time has sparser ones, the longest run without."""
+    gaps = np.diff(days, prepend=days[0])
+    is_sparse = spacing_by_year(days) > MUCH_SPARSER * np.median(gaps)
+    if gaps[is_sparse].sum() <= _FEW_SPARSE_DAYS * gaps.sum():
+        return slice(0, len(days))
+    runs = np.flatnonzero(np.diff(np.r_[False, ~is_sparse, False])).reshape(-1, 2)
+    return slice(*runs[np.diff(runs)[:, 0].argmax()])
+
+
+def is_coarser(index: pd.Series, days: np.ndarray) -> bool:
+    """Tell whether a price index has fewer levels than there are rows, and must be interpolated."""
+    gaps = np.diff(index.index.asi8) / DAY
+    return bool(len(gaps) and np.median(gaps) > 1.5 * np.median(np.diff(days)))
+
+
+def _known_until(index: pd.Series, days: np.ndarray, zone: tzinfo | None) -> int:
+    """Return a time by which a price index has ended. A row within its last period has a level."""
     times = on_clock(index.index, zone)
-    return int(times[-1] + (np.diff(times[-13:]).min() // 10 * 9 if len(times) > 1 else 0))
+    if len(times) < 2 or is_coarser(index, days):
+        return int(times[-1]) + 1
+    return int(times[-1] + np.diff(times[-13:]).min() // 10 * 9)

@@ -3,19 +3,16 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...engine import limits
 from ...engine.errors import InputError, require_count
 from ...engine.inputs.flaws import warn_of_flaws
-from ...engine.rules.flows import Flows, checked_index
-from ...engine.rules.settings import Settings
-from ..options import as_seed, opened_for_one_account
+from ..options import as_seed, inflation_for, opened_for_one_account
 from ..sweeping.grids import distinct, is_several, short_names
 from ..sweeping.sweeps import as_strategies
 from .drawn import DrawnPaths
 from .outcomes import SimulatedPaths, SimulatedStrategies
-from .paths import Course, Inflation, PathSource
+from .paths import Course, PathSource
 from .running import run_paths
 from .span import Span
 from .starts import HistoricalPaths
@@ -82,7 +79,7 @@ def simulate(
     span, strategies = Span(years), as_strategies(strategy)
     source, settings, effort = opened_for_one_account(prices, options, "simulate")
     courses = [Course.of(policy, source, settings) for policy in strategies.items]
-    shared = (source, courses, settings, span, _inflation(inflation, settings))
+    shared = (source, courses, settings, span, inflation_for(inflation, settings.flows))
     made: PathSource
     if isinstance(paths, str) and paths == HISTORY:
         if block is not None:
@@ -102,7 +99,7 @@ def simulate(
     if not is_several(strategy):
         return each[0]
     names = distinct(short_names(strategies))
-    return SimulatedStrategies(dict(zip(names, each, strict=True)), made)
+    return SimulatedStrategies(dict(zip(names, each, strict=True)), made, settings)
 
 
 def _count(paths: Any) -> int:
@@ -110,16 +107,6 @@ def _count(paths: Any) -> int:
         return require_count("paths", paths, at_least=1)
     except InputError:
         raise InputError(f"paths={paths!r} must be a whole number, or 'history'.") from None
-
-
-def _inflation(given: Any, settings: Settings) -> Inflation:
-    """Return the index for real terms: by default, the one that all indexed flows follow."""
-    if given is not None:
-        return checked_index("inflation", given)
-    indices = [each.indexed for each in settings.flows if isinstance(each, Flows)]
-    indices = [index for index in indices if index is not None]
-    is_shared = all(pd.Series(indices[0]).equals(pd.Series(index)) for index in indices)
-    return indices[0] if indices and is_shared else None
 
 
 def _require_room(paths: PathSource, courses: list[Course]) -> None:

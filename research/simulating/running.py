@@ -10,7 +10,7 @@ from ...engine.account import MOST_DATES_UNPRICED, Account
 from ...engine.cluster import connected, run_on_cluster, worker_threads
 from ...engine.errors import InputError, StrategyError
 from ...engine.kernel.logs import joined
-from ...engine.kernel.state import RUNNING
+from ...engine.kernel.state import RUINED, RUNNING
 from ...engine.results.notes import is_long_wait
 from ...engine.results.size_notes import notes_on_size
 from ...engine.rules.settings import Settings
@@ -33,7 +33,12 @@ _NEVER_TRADED = (
 )
 _HELD_CASH = (
     "The strategy held only cash at first, and the figures count that time. With "
-    'trade_from="ready", the rows before each start serve as its warm-up.'
+    'trade_from="ready", the rows before each start serve as its warm-up. A table of weights '
+    "needs a row from before the start."
+)
+_SPENT = (
+    "Withdrawals left less than the last fees. That counts as ruin, and as a loss of everything in "
+    "growth and drawdown."
 )
 _STALE = "A position had no price at the end, and is valued at its last. See delisting=."
 
@@ -147,6 +152,13 @@ def _alone(
         raise type(error)(f"On {paths.name(number)}: {error}") from error.__cause__
 
 
+def is_spent(accounts: Account) -> np.ndarray:
+    """Mark the accounts whose ruin was only the fixed fees on what withdrawals had left."""
+    books, rules = accounts.books, accounts.rules
+    fees = 2 * len(accounts.symbols) * (rules["fixed_fee"] + rules["minimum_fee"])
+    return (books["status"] == RUINED) & (books["flows"] < 0) & (-books["value"] < fees)
+
+
 def _notes_on(
     numbers: np.ndarray, every: Account, tallies: np.ndarray, settings: Settings
 ) -> Iterator[tuple[int, str]]:
@@ -158,6 +170,7 @@ def _notes_on(
     for note, applies in (
         (_NEVER_TRADED, ~has_held & (books["trade_count"] == 0)),
         (_HELD_CASH, is_late & (tallies["held_row"] > tallies["start_row"] + 1)),
+        (_SPENT, is_spent(every)),
         (_STALE, (is_stale & (assets["units"] != 0)).any(axis=1)),
     ):
         yield from ((number, note) for number in numbers[applies].tolist())

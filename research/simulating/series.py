@@ -12,7 +12,7 @@ from ...engine.results.metrics import DAYS_PER_YEAR
 from ...engine.rules.currency import Currency
 from ...engine.rules.pairs import major_unit
 from .blocks import Blocks
-from .past import Past
+from .past import Past, is_coarser
 from .paths import Course
 from .span import is_monthly, month_ends
 
@@ -52,8 +52,12 @@ class DrawnSeries:
         return fields
 
     def index(self, blocks: Blocks, index: pd.Series) -> np.ndarray:
-        """Return a price index that starts at 1."""
-        return blocks.compounded(self._at_closes(index), np.ones(1))[:, 0]
+        """Return a price index that starts at 1. Each change is spread over the rows before it."""
+        levels = self._at_closes(index)
+        if is_coarser(index, self._past.days):
+            times, known = self._past.times[self._past.used], on_clock(index.index, self._zone)
+            levels = np.exp(np.interp(times, known, np.log(index.to_numpy())))[None]
+        return blocks.compounded(levels, np.ones(1))[:, 0]
 
     def rates(self, blocks: Blocks, rate: pd.Series) -> np.ndarray:
         """Return the rate on each row but the last: that in force when its next step began."""

@@ -1,6 +1,7 @@
 """How long a path lasts, the points at which its value is kept, and the dates of drawn rows."""
 
 import numpy as np
+import pandas as pd
 
 from ...engine import limits
 from ...engine.errors import InputError, require_number
@@ -9,6 +10,8 @@ from ...engine.results.metrics import DAYS_PER_YEAR
 
 _SHORTEST_MONTH = 26  # in days between rows
 _LATE_IN_THE_MONTH = 25
+_FEWEST_IN_A_YEAR = 4
+MUCH_SPARSER = 2.5
 _USUAL_WEEKDAY = 0.2  # of the rows of the commonest
 
 
@@ -49,6 +52,25 @@ def is_monthly(days: np.ndarray) -> bool:
     return bool(is_sparse and np.mean(np.diff(months_of(days)) > 0) > 0.9)
 
 
+def spacing_by_year(days: np.ndarray) -> np.ndarray:
+    """Return for each date the usual days between the rows of its year."""
+    gaps = pd.Series(days).diff().bfill().fillna(1.0)
+    by_year = gaps.groupby(months_of(days) // 12)
+    usual = by_year.transform("median").where(by_year.transform("size") >= _FEWEST_IN_A_YEAR)
+    return usual.fillna(gaps.median()).to_numpy()
+
+
+def rows_on(days: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Return the last row up to each date; or the next, if that is the first of the date's month.
+
+    Otherwise a holiday would take a month's or a year's flows out of some paths.
+    """
+    rows = days.searchsorted(wanted, "right") - 1
+    later = np.minimum(rows + 1, len(days) - 1)
+    month_begins = first_days(months_of(days))[later]
+    return np.where((days[rows] < month_begins) & (month_begins <= wanted), later, rows)
+
+
 def days_to_come(past: np.ndarray, today: int, span: Span) -> np.ndarray:
     """Return dates from `today` to the span's end, with as many in a year as the past had.
 
@@ -66,10 +88,14 @@ def days_to_come(past: np.ndarray, today: int, span: Span) -> np.ndarray:
         is_open = counts >= _USUAL_WEEKDAY * counts.max()
         if is_open[weekday(before)].sum() < len(past) - 1:
             is_open = counts > 0
-        elapsed, later = is_open[weekday(before)].sum(), np.arange(today, last) + 1
+        elapsed, later = (
+            is_open[weekday(before)].sum(),
+            np.arange(today, last + _SHORTEST_MONTH) + 1,
+        )
         open_days = later[is_open[weekday(later)]]
     spacing = max(elapsed / (len(past) - 1), 1.0)
     places = np.floor(np.arange(1, len(open_days) + 1) * spacing + 0.5).astype(np.int64)
-    if not len(places := places[places <= len(open_days)]):
+    days = np.r_[today, open_days[places[places <= len(open_days)] - 1]]
+    if not (rows := int(rows_on(days, np.array([last]))[0])):
         raise InputError(f"years={span.years:g} is less than one row of the prices; give more.")
-    return np.r_[today, open_days[places - 1]]
+    return days[: rows + 1]

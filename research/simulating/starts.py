@@ -31,7 +31,11 @@ from ...engine.stretches import Arrivals, Stretches
 from .layouts import with_payments
 from .notes import checked_prices
 from .paths import Course, Inflation, Lane, PathSource, date_text, first_moments, loaded
-from .span import Span, is_monthly
+from .span import MUCH_SPARSER, Span, is_monthly, rows_on, spacing_by_year
+
+_SHORTEST_HOLE = 15  # days, which is longer than any holiday
+_LONG_WEEKEND = 4
+_PERIODS_BY_DAYS = (("week", 8), ("month", 33), ("quarter", 95), ("year", np.inf))
 
 
 class HistoricalPaths(PathSource):
@@ -64,8 +68,10 @@ class HistoricalPaths(PathSource):
         first = max(self._first_day(course, settings) for course in courses)
         self._days = days[(days >= first) & (days <= min(own[-1] for own in dates))]
         self._by_month = is_monthly(self._days)
-        self._starts = self._complete(self._thinned(every), source.label)
-        self.count, self.history_years = len(self._starts), np.ptp(self._days) / DAYS_PER_YEAR
+        self._spacing = spacing_by_year(self._days)
+        starts = self._complete(self._thinned(every), source.label)
+        self._starts, known_days = self._clear_of_holes(starts, source.label)
+        self.count, self.history_years = len(self._starts), known_days / DAYS_PER_YEAR
         self.rows = int(self._rows_at(np.arange(1))[0, -1]) + 1
         if self.rows < 2:
             raise InputError(f"years={span.years:g} is less than one row of the prices; give more.")
@@ -97,8 +103,16 @@ class HistoricalPaths(PathSource):
         return first
 
     def _thinned(self, every: str | None) -> np.ndarray:
-        if every is None or not len(self._days):
+        if not len(self._days):
             return self._days
+        if every is None:
+            if (widest := self._spacing.max()) <= MUCH_SPARSER * self._spacing.min():
+                return self._days
+            every = next(period for period, most in _PERIODS_BY_DAYS if widest <= most)
+            self.notes.append(
+                f"The rows are closer in some years than in others, so there is one start a "
+                f"{every}, and every year counts alike. start_every= chooses another period."
+            )
         require_choice("start_every", every, PERIODS[PERIODS.index("day") :])
         first, last = self._days[[0, -1]] * DAY
         periods = period_starts(every, 1, first, last, None) // DAY
@@ -116,6 +130,29 @@ class HistoricalPaths(PathSource):
             "years or more prices, or draw paths with paths=10_000."
             + "".join(f" {note}" for note in self.notes if note.startswith("No path"))
         )
+
+    def _clear_of_holes(self, starts: np.ndarray, label: str) -> tuple[np.ndarray, int]:
+        """Drop the starts whose ends have no prices. Also count the days outside such holes."""
+        gaps, usual = np.diff(self._days), np.maximum(self._spacing[1:], self._spacing[:-1])
+        is_hole = gaps > np.maximum(1.5 * usual, _SHORTEST_HOLE)
+        wanted = self.span.days_from(starts, self._by_month)[:, -1]
+        rows = rows_on(self._days, wanted)
+        is_short = np.r_[is_hole, False][rows]
+        if self._by_month:
+            missed = months_of(wanted) - months_of(self._days[rows])
+            is_short &= missed >= np.round(12 * self._spacing[rows] / DAYS_PER_YEAR)
+        else:
+            is_short &= wanted - self._days[rows] > np.maximum(self._spacing[rows], _LONG_WEEKEND)
+        if is_hole.any():
+            longest = int((gaps * is_hole).argmax())
+            self.notes.append(
+                f"The prices have {is_hole.sum():,} hole(s), the longest of {gaps[longest]:,} days "
+                f"after {date_text(self._days[longest])}. Nothing is traded or paid in them, and "
+                f"{is_short.sum():,} starts are left out because they would end in one."
+            )
+        if is_short.all():
+            raise InputError(f"Every path would end where {label} has no rows; change years.")
+        return starts[~is_short], int(np.where(is_hole, usual, gaps).sum())
 
     def _check_flows(self, settings: Settings) -> None:
         latest = day_starts(self._starts[-1:], self.zone)[0]
@@ -146,7 +183,7 @@ class HistoricalPaths(PathSource):
 
     def _rows_at(self, numbers: np.ndarray) -> np.ndarray:
         days = self.span.days_from(self._starts[numbers], self._by_month)
-        return self._days.searchsorted(days, "right") - 1
+        return rows_on(self._days, days)
 
     def moments(self, numbers: np.ndarray) -> np.ndarray:
         """Return for each path the end of the date at each of the span's points."""

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from ...engine.inputs.calendar import on_clock, timestamp
+from ...engine.kernel.state import DAY
 from ...engine.results.display import Summary
 from ...engine.results.size_notes import notes_on_volume
 from ...engine.rules.flows import Flows
@@ -38,14 +40,14 @@ _LONG_UNKNOWN = pd.Timedelta(days=400).value
 
 def summary_of_one(outcome: "SimulatedPaths", paths: PathSource, settings: Settings) -> Summary:
     """Return how the paths were made, how often the money ran out, and the quantiles."""
-    table, chance, rows = outcome.table, outcome.chance_of_depletion, _facts(paths)
+    table, chance, rows = outcome.table, outcome.chance_of_depletion, _facts(paths, settings)
     if settings.flows or chance:
         rows.append(("Money ran out", _chance_text(chance, paths)))
     if len(ended := table[table["depleted"] | table["ruined"]]):
         first, median = ended["years_lasted"].quantile([0, 0.5])
         rows.append(("When", f"first after {first:.1f} years; half of them within {median:.1f}"))
     if ruined := table["ruined"].sum():
-        rows.append(("Ruined", f"{ruined:,} of them, by losses or tax and not by a withdrawal"))
+        rows.append(("Ruined", f"{ruined:,} of them, by losses, fees or tax"))
     if isinstance(paths, HistoricalPaths):
         value = table["real_final_value" if "real_final_value" in table else "final_value"]
         worst = np.lexsort([value, table["years_lasted"]])[0]
@@ -60,7 +62,9 @@ def summary_of_one(outcome: "SimulatedPaths", paths: PathSource, settings: Setti
     return Summary(_heading(paths), rows, outcome.notes, [spread])
 
 
-def summary_of_several(outcomes: "SimulatedStrategies", paths: PathSource) -> Summary:
+def summary_of_several(
+    outcomes: "SimulatedStrategies", paths: PathSource, settings: Settings
+) -> Summary:
     """Return a line for each strategy."""
     first, ahead, lines = next(iter(outcomes.values())).table, outcomes.chance_ahead, {}
     value = next(name for name in _QUALIFIED if name in first)
@@ -75,7 +79,7 @@ def summary_of_several(outcomes: "SimulatedStrategies", paths: PathSource) -> Su
             "Ahead": f"{ahead.iloc[position]:.0%}" if position else "",
         }
     rows = [
-        *_facts(paths),
+        *_facts(paths, settings),
         ("Money", f"at the end{_QUALIFIED[value]}"),
         ("Drawdown", "the median of the paths' worst"),
         ("Ahead", "the share of paths on which it beat the first"),
@@ -87,9 +91,25 @@ def summary_of_several(outcomes: "SimulatedStrategies", paths: PathSource) -> Su
     return Summary(_heading(paths), rows, outcomes.notes, [table])
 
 
-def _facts(paths: PathSource) -> list[tuple[str, str]]:
-    is_rate = isinstance(paths.inflation, float)
-    return paths.facts() + ([("Inflation", f"{paths.inflation:.2%} a year")] if is_rate else [])
+def _facts(paths: PathSource, settings: Settings) -> list[tuple[str, str]]:
+    rows, sample = paths.facts(), np.unique(np.linspace(0, paths.count - 1, 200).astype(int))
+    if settings.holdings is None:
+        rows.append(("Capital", f"{settings.capital:,.2f}"))
+    first_date_ends, *_, until = paths.moments(sample[:1])[0].tolist()
+    for item in (each for each in settings.flows if isinstance(each, Flows)):
+        size = f"{abs(item.share):.2%}" if item.share else f"{abs(item.amount or 0):,.2f}"
+        text = f"{size} a {item.every}" + ", indexed" * (item.indexed is not None)
+        began = first_date_ends + 1 - DAY
+        times = replace(item, indexed=None).payments(began, until, paths.zone, began)["time"]
+        if len(times) and not isinstance(paths, HistoricalPaths):
+            text += f", {len(times):,} from {timestamp(times[0], paths.zone):%Y-%m-%d}"
+        rows.append(("Deposits" if (item.amount or item.share or 0) >= 0 else "Withdrawals", text))
+    if isinstance(paths.inflation, float):
+        rows.append(("Inflation", f"{paths.inflation:.2%} a year"))
+    elif paths.inflation is not None:
+        rise = np.median(paths.price_levels(sample)[:, -1]) ** (1 / paths.span.years) - 1
+        rows.append(("Inflation", f"{rise:.1%} a year on a typical path"))
+    return rows
 
 
 def _heading(paths: PathSource) -> str:

@@ -52,7 +52,8 @@ def test_several_rules_from_every_start(command_line, files):
     status, out, _ = command_line(*arguments, "--safe-withdrawal", 1, "-o", files / "plan.html")
     assert status == 0 and max(map(len, out.splitlines())) <= 80
     assert "independent" in out and "lasts on 100% of the paths" in out
-    assert "Worst starts" in (files / "plan.html").read_text()
+    page = (files / "plan.html").read_text()
+    assert all(part in page for part in ("Worst starts", "lasts on 100%", "16,000.00", "costs.fee"))
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_a_batch_charts_each_value_as_it_stood_and_clips_nothing(browser, tmp_pa
     for rows in (50, 100):
         prices[:rows].to_csv(tmp_path / "prices.csv")
         store = cx.run_batch(file).store
-    growth = f"{1.99 ** (365.25 / 99) - 1:+,.2%}"
+    growth = "+99.00%"  # in all, as the run is less than a year old
     first = reports.write_batch_report(store, page, batch_id=1).read_text("utf-8")
     assert "From 100,000.00 to 149,000.00" in first and growth not in first
     latest = reports.write_batch_report(store, page).read_text("utf-8")

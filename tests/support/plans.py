@@ -100,6 +100,12 @@ def assert_is_backtest(simulated, path, result):
         assert row["value_after_tax"] == pytest.approx(result.value_after_tax)
     equity, values = result.equity.tz_localize(None), simulated.values().loc[path]
     first = equity.index[0].normalize()
-    ends = [first + pd.DateOffset(months=round(12 * at), days=1) for at in values.index]
-    expected = [equity[equity.index < end].iloc[-1] for end in ends]
+    ends = [first + pd.DateOffset(months=round(12 * at)) for at in values.index]
+    expected = [equity[end_of_path(equity.index, date)] for date in ends]
     assert values.tolist() == pytest.approx(expected, rel=1e-9, abs=1e-7)
+
+
+def end_of_path(times, date):
+    """The last time up to a date's end, or the first of its month if that has had none by then."""
+    latest = times[times < date + pd.Timedelta(days=1)][-1]
+    return latest if latest.month == date.month else times[times > latest][0]

@@ -140,3 +140,22 @@ def test_a_best_band_at_the_end_of_the_list_is_pointed_out():
 def test_bad_input_is_refused(options, message):
     with pytest.raises(cx.InputError, match=message):
         cx.choose_band(**{"prices": CLOSES, "weights": MIX, "costs": FEE} | QUICK | options)
+
+
+def test_the_cost_of_a_small_saver_is_that_of_the_backtests():
+    plan = {"costs": cx.Costs(fixed_fee=5), "capital": 0, "flows": cx.Flows(100, every="month")}
+    table = cx.choose_band(CLOSES, MIX, bands=[0.01], **plan, **QUICK).table
+    paths = cx.simulate(CLOSES, cx.ConstantMix(MIX, cx.WeightBand(0.01)), **plan, **QUICK)
+    rates = []
+    for result in map(paths.backtest, range(6)):
+        values = result.equity[result.flows.index[0] :]
+        years = (values.index[-1] - values.index[0]).days / 365.25
+        rates.append((result.costs.sum() - 10) / values.mean() / years)
+    assert table.at["1% to target", "cost"] == pytest.approx(np.mean(rates), rel=0.02)
+
+
+def test_an_account_that_is_spent_ruins_no_rule():
+    plan = {"costs": cx.Costs(fixed_fee=50), "flows": cx.Flows(-4000, every="month")}
+    choice = cx.choose_band(CLOSES[:500], MIX, bands=[0.02, 0.05], years=5, paths=20, **plan)
+    assert not choice.table["ruined"].any()
+    assert any("only 2.0 years of history" in note for note in choice.notes)

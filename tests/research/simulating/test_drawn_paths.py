@@ -183,7 +183,7 @@ def test_what_is_left_out_of_the_history_is_said():
     prices.iloc[100:200:7, 1] = np.nan
     cpi = pd.Series(100.0, pd.date_range("2020-03", "2021-02", freq="MS"))
     notes = " ".join(cx.simulate(prices, BAND, years=1, paths=2, inflation=cpi).notes)
-    for part in ("2020-01-15, where B", "from 2021-05-31", "15 dates lack", "after 2021-02-26"):
+    for part in ("2020-01-15, where B", "from 2021-05-31", "15 dates lack", "after 2021-02-01"):
         assert part in notes
     assert len(cx.simulate(CLOSES, BAND, years=1, paths=2).notes) == 1
 

@@ -4,7 +4,18 @@ import numpy as np
 import pandas as pd
 import pytest
 from markets import as_ticks
-from plans import CPI, MIX, OPTIONS, RATE, STRATEGIES, assert_is_backtest, raw_bars, walks, weekdays
+from plans import (
+    CPI,
+    MIX,
+    OPTIONS,
+    RATE,
+    STRATEGIES,
+    assert_is_backtest,
+    end_of_path,
+    raw_bars,
+    walks,
+    weekdays,
+)
 
 import crossings as cx
 
@@ -67,7 +78,7 @@ def test_tables_stay_on_their_dates(history):
 def test_every_date_is_a_start_and_ends_so_many_years_later():
     table = check(CLOSES, STRATEGIES["month ends"], count=70).table
     wanted = table["start"] + pd.DateOffset(months=6)
-    assert table["end"].tolist() == [CLOSES.index.asof(date) for date in wanted]
+    assert table["end"].tolist() == [end_of_path(CLOSES.index, date) for date in wanted]
     fit = CLOSES.index[CLOSES.index + pd.DateOffset(months=6) <= CLOSES.index[-1]]
     assert table["start"].tolist() == fit.tolist()
 
