@@ -4,9 +4,9 @@ from dataclasses import replace
 from datetime import timedelta, tzinfo
 from typing import Any
 
-from .benchmark import benchmark_values, dated_by_close, is_prices
+from .benchmark import benchmark_values, is_prices
 from .datastore.door.panels import warn_if_rearranged
-from .datastore.door.sources import as_source, dated_by_labels, is_unsorted
+from .datastore.door.sources import as_source, dated_by_close, dated_by_labels, is_unsorted
 from .engine.errors import InputError
 from .engine.inputs.prices import Prices
 from .engine.inputs.window import between

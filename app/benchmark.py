@@ -96,18 +96,6 @@ def benchmark_values(
     return values[np.r_[True, growth[:-1] > 0]]  # a ruined benchmark has no returns afterwards
 
 
-def dated_by_close(benchmark: Any, prices: Any) -> Any:
-    """Date a benchmark that is indexed by periods at their ends, unless the prices are so too."""
-    if not _is_by_period(benchmark) or _is_by_period(prices):
-        return benchmark
-    last_dates = benchmark.index.end_time.normalize()
-    return benchmark.set_axis(np.maximum(last_dates, benchmark.index.start_time))
-
-
-def _is_by_period(data: Any) -> bool:
-    return isinstance(data, pd.Series | pd.DataFrame) and isinstance(data.index, pd.PeriodIndex)
-
-
 def is_prices(benchmark: Any, source: PriceSource) -> bool:
     """Tell whether a `benchmark` argument is prices of its own, which have to be opened."""
     if isinstance(benchmark, str):

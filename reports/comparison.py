@@ -59,7 +59,7 @@ def plot_comparison(comparison: Any, *, ax: Sequence[Axes] | None = None) -> Fig
     elif len(axes := list(np.ravel(np.array(ax, object)))) != 7:
         raise InputError(f"ax must be seven Axes, as from pyplot.subplots(7), not {len(axes)}.")
     _draw_histories(axes[:4], comparison)
-    after_tax = comparison.differences.query("figure == 'growth_after_tax'")["lower"]
+    after_tax = comparison.differences.query("figure == 'growth_after_tax'")["estimate"]
     growth = "growth_after_tax" if len(after_tax) and after_tax.notna().all() else "growth"
     for each, figure in zip(axes[4:], (growth, "volatility", "sharpe"), strict=True):
         _draw_differences(each, comparison, figure)

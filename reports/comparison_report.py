@@ -26,7 +26,7 @@ _MONEY_AND_TRADING = {
     **dict.fromkeys(
         ("start_value", "flows", "final_value", "value_after_tax", "tax", "costs"), _MONEY
     ),
-    "cost_rate": ".3%",
+    **dict.fromkeys(("cost_rate", "holding_cost_rate"), ".3%"),
     "trades": ",.0f",
     **dict.fromkeys(("turnover", "drift", "max_drift"), ",.1%"),
 }
@@ -83,7 +83,9 @@ def _figures(comparison: Any) -> Iterator[Section]:
     )
     yield Section("Differences", aside, _differences(comparison.differences))
     aside = ("Flows are deposits less withdrawals. " * ("flows" in table)) + (
-        "The cost rate is what trades cost a year, as a share of the value. Drift is the mean "
+        "The cost rate is what trades cost a year, as a share of the value"
+        + ", and the holding cost rate is interest and yearly fees" * ("holding_cost_rate" in table)
+        + ". Drift is the mean "
         "distance from its target of the weight that is furthest away. A blank is unknown."
     )
     yield Section("Money and trading", aside, _by_name(comparison, table, _MONEY_AND_TRADING))

@@ -27,7 +27,7 @@ from .periods import (
 
 _OWN, _SHARED, _BENCHMARK = "Portfolio", "Shared dates", "Benchmark"
 _REMEDY = "For real figures, give the report inflation= or --inflation."
-_LONGEST_HOLIDAY = pd.Timedelta(days=4)
+_LONGEST_HOLIDAY, _LONGEST_CLOSURE = pd.Timedelta(days=4), pd.Timedelta(days=25)
 _METRICS = {
     "total_return": ("Total return", "z,.2%"),
     "growth": ("Growth a year", "z,.2%"),
@@ -89,17 +89,22 @@ def _figures(performance: Performance) -> Iterator[tuple[str, str]]:
     for name, label in _TAILS.items():
         yield f"{label}, per {period}", figure(metrics[name], "z.2%")
     months, years = performance.monthly_returns, performance.yearly_returns
-    months = months.stack().drop(list(map(tuple, months.attrs[PARTIAL]))).dropna()
+    months = _without_merged(months.stack().dropna(), list(map(tuple, months.attrs[PARTIAL])))
     steps = performance.closes.index.to_series().diff()
-    is_usual = steps <= max(1.5 * steps.median(), steps.median() + _LONGEST_HOLIDAY)
+    is_usual = steps <= max(1.5 * steps.median(), _LONGEST_CLOSURE)
     by_period = {period: performance.closes.pct_change()[is_usual]}
-    by_period |= {"month": months, "year": years.drop(years.attrs[PARTIAL])}
+    by_period |= {"month": months, "year": _without_merged(years, years.attrs[PARTIAL])}
     for name, returns in by_period.items():
         if len(returns) > 1:
             yield f"Best {name}", format(returns.max(), RETURN)
             yield f"Worst {name}", format(returns.min(), RETURN)
     if len(months) > 1:
         yield "Months with a gain", f"{(months > 0).mean():.0%}"
+
+
+def _without_merged(returns: pd.Series, partial: list[Any]) -> pd.Series:
+    """Leave out the periods beside a hole. The first and the last are only shorter."""
+    return returns.drop([period for period in returns.index[1:-1] if period in partial])
 
 
 def _years(result: Result, real: Performance | None = None) -> Section:

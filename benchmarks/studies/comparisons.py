@@ -78,6 +78,7 @@ def covered() -> list[tuple[list[str], np.ndarray, np.ndarray]]:
                     *(ROWS_A_YEAR[spacing], (0.95,)),
                     draws=DRAWS,
                     seed=path,
+                    is_adrift=other == "hold",
                 )
                 for path in range(SAMPLES)
             ]

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
@@ -73,6 +74,18 @@ def dated_by_labels(data: Any, notes: list[str] | None = None) -> Any:
 
     dates = dates_in(data.index, "prices", [], notes)
     return data if dates is None or isinstance(data.index, pd.PeriodIndex) else data.set_axis(dates)
+
+
+def dated_by_close(benchmark: Any, prices: Any) -> Any:
+    """Date a benchmark that is indexed by periods at their ends, unless the prices are so too."""
+    if not _is_by_period(benchmark) or _is_by_period(prices):
+        return benchmark
+    last_dates = benchmark.index.end_time.normalize()
+    return benchmark.set_axis(np.maximum(last_dates, benchmark.index.start_time))
+
+
+def _is_by_period(data: Any) -> bool:
+    return isinstance(data, pd.Series | pd.DataFrame) and isinstance(data.index, pd.PeriodIndex)
 
 
 def _has_numeric_times(prices: pd.Series) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..jit import by_reference, entry_point, inlined, part, record_type, streaming, summing
 from .clock import date_of, first_from
+from .corridors import range_of
 from .pricing import worth
 from .spans import value_in_span
 from .state import NEVER, RUNNING, SCRATCH_ROWS, Draft, Feed, Record
@@ -167,7 +168,11 @@ def _take_rows(
             net += growth[row] if index > 0 else 0.0
             growth[row] = (cash + net) / scale if index == last else net
     peak, trough = tally.peak, tally.trough
-    for row in range(len(growth)):
+    lowest, highest = range_of(growth, growth, 0, len(growth), 1)
+    is_shallow = lowest > 0 and lowest >= trough * max(peak, highest)  # as most rows are
+    if is_shallow:
+        peak = max(peak, highest)
+    for row in range(0 if is_shallow else len(growth)):
         peak = max(peak, growth[row])
         if growth[row] < trough * peak:
             trough = growth[row] / peak

@@ -145,26 +145,28 @@ class Performance(ShownAsSummary):
         )
         return table.sort_values("depth", kind="stable", ignore_index=True)
 
-    def on_dates(self, dates: pd.DatetimeIndex, *, days_back: int = 0) -> "Performance":
-        """Keep only some dates of `closes`, and measure from the first of them.
+    def on_dates(self, dates: pd.DatetimeIndex, *, from_close: bool = False) -> "Performance":
+        """Keep only the closes of some dates, and measure from the first of them.
 
         Parameters
         ----------
         dates : DatetimeIndex
-        days_back : int
-            A date without a close takes the latest of so many days before it, if there is one.
+            Where they are weeks or months apart, one on a weekend or a holiday takes the close
+            before it.
+        from_close : bool
+            Leave out the cost of the first purchase, even if the first date is kept.
 
         Returns
         -------
         Performance
             It has those closes alone, and no times within a day.
         """
-        dates = pd.DatetimeIndex(dates, name="date").as_unit("ns").unique().sort_values()
-        rows = self.closes.index.get_indexer(dates, "ffill", tolerance=pd.Timedelta(days=days_back))
-        rows, dates = rows[rows >= 0], dates[rows >= 0]
-        closes = self.closes.iloc[rows].set_axis(dates)
+        days = np.unique(pd.DatetimeIndex(dates).as_unit("ns").asi8 // DAY)
+        rows = periods.closing_rows(self._days, days)
+        rows, days = rows[rows >= 0], days[rows >= 0]
+        closes = self.closes.iloc[rows].set_axis(time_index(days * DAY, None).rename("date"))
         cash = None if self.cash is None else np.r_[0.0, np.diff(self.cash.cumsum()[rows])]
-        base = closes.iloc[0] if rows[0] or self.is_intraday else 1.0
+        base = closes.iloc[0] if rows[0] or self.is_intraday or from_close else 1.0
         return replace(self, growth=closes / base, cash=cash, began=None, is_intraday=False)
 
     def in_real_terms(self, inflation: Any) -> "Performance":

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..inputs.calendar import months_later, weekday
+from ..inputs.calendar import months_later, months_of, weekday
 from ..inputs.prices import time_index
 from ..kernel.state import DAY, ROUNDING
 
@@ -24,6 +24,27 @@ def step_name(days: np.ndarray) -> str:
     step = usual_step(days)
     named = (name for name, (least, most) in _STEPS.items() if least <= step <= most)
     return next(named, f"{step:.0f} days")
+
+
+def closing_rows(days: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """Return the row whose close is that of each wanted date, or -1.
+
+    Weeks and months are often dated on a day without trading, and then mean the close before it.
+    """
+    rows = np.searchsorted(days, wanted, "right") - 1
+    found, step, own_step = days[rows], usual_step(wanted), usual_step(days)
+    is_same = found == wanted
+    if step > _STEPS["day"][1]:
+        dates = (np.stack([found, wanted]) + 1).astype("M8[D]")
+        is_closed = np.busday_count(*dates) == 0  # only a weekend lies between
+        if own_step <= _STEPS["day"][1]:
+            is_closed |= (rows < len(days) - 1) & (wanted - found <= _LONGEST_BREAK)
+        elif min(step, own_step) >= _STEPS["month"][0]:
+            is_closed |= (rows < len(days) - 1) & (wanted - found <= _STEPS["day"][1])
+        if step >= _STEPS["month"][0]:  # a row that is dated on the first is of its own month
+            is_closed &= months_of(found) == months_of(wanted)
+        is_same |= is_closed
+    return np.where(is_same & (rows >= 0), rows, -1)
 
 
 def by_year(days: np.ndarray, closes: np.ndarray) -> pd.Series:

@@ -29,6 +29,7 @@ from ..kernel.state import DAY, NEVER, PAYMENT
 _AS_FRACTION = " It is a fraction: 0.04 means 4%."
 _LENGTH = re.compile(r"\s*(\d{1,4})\s*(year|month)s?\s*")
 _MOST_MONTHS, _MANY_FALLS = 2400, 5
+_DEEPEST_DEFLATION = 0.4  # of the peak; American prices halved from 1873 to 1896
 
 
 @dataclass(frozen=True)
@@ -176,12 +177,13 @@ def _require_levels(argument: str, levels: pd.Series) -> None:
             f"{argument} falls by over half on {date:%Y-%m-%d}. If it was rebased there, join its "
             f"parts. {wrong}"
         )
-    falls = np.count_nonzero(np.diff(values) < 0)
-    is_near_one = values[0] != 1 and values.min() > 0.8 and values.max() < 1.3
-    if is_near_one and falls >= max(_MANY_FALLS, len(values) / 3):
+    is_near_one = values.min() > 0.8 and values.max() < 1.3
+    wavers = np.count_nonzero(np.diff(values) < 0) >= max(_MANY_FALLS, len(values) / 3)
+    collapses = (values < _DEEPEST_DEFLATION * np.maximum.accumulate(values)).any()
+    if values[0] != 1 and (collapses or (is_near_one and wavers)):
         warnings.warn(
-            f"{argument} stays near 1 and often falls, as 1 + a rate of inflation would. It was "
-            "taken for the level of prices; if it is not, give its cumprod().",
+            f"{argument} {'falls far below its peak' if collapses else 'stays near 1'}, and was "
+            f"taken for the level of prices all the same. {wrong}",
             CrossingsWarning,
             stacklevel=4,
         )

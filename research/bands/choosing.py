@@ -228,7 +228,7 @@ def _notes(table: pd.DataFrame, drawn: DrawnPaths) -> Iterator[str]:
             f"The best rule hardly trades in {drawn.span}, so the choice depends on that horizon. "
             "Set years= to your own."
         )
-    if drawn.history_years < _FEW_YEARS:
+    if round(drawn.history_years, 1) < _FEW_YEARS:
         yield (
             f"The paths rearrange only {drawn.history_years:.1f} years of history, whose trends "
             "and volatility may not last. Give more prices."

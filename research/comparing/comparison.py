@@ -17,11 +17,11 @@ from ...engine.results.summary import figure, listed, when
 from ...engine.results.taxes import STILL_OWED
 from ..options import as_seed, inflation_for
 from ..sweeping.runner import Effort
-from .differences import differences_table, verdicts
+from .differences import adrift, differences_table, has_other_rate, verdicts
 from .entries import finished_results, run_strategies
 from .intervals import FEWEST_RETURNS
 from .shared import on_shared_dates
-from .table import AFTER_TAX, figures_table
+from .table import AFTER_TAX, HOLDING_COSTS, figures_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,8 @@ _SHOWN = {
     "volatility": ("vol", ".1%"),
     "sharpe": ("Sharpe", "z.2f"),
     "max_drawdown": ("max fall", "z.1%"),
-    "cost_rate": ("costs", ".3%"),
+    "cost_rate": ("trading", ".3%"),
+    HOLDING_COSTS: ("holding", ".2%"),
     "trades": ("trades", ",.0f"),
     "drift": ("drift", ".1%"),
 }
@@ -192,10 +193,16 @@ def compare(
     table = figures_table(entries, real)
     if max(len(each.closes) for each in own.values()) <= FEWEST_RETURNS:
         notes.append(f"The differences have no intervals, which need {FEWEST_RETURNS} returns.")
-    if adrift := table.query(f"max_drift > {_FAR} and up + down == 0").index.tolist():
+    if far := table.index[adrift(table) & (table["max_drift"] > _FAR)].tolist():
         notes.append(
-            f"{listed(adrift)} drifted far without rebalancing, and other histories would drift "
+            f"{listed(far)} drifted far without rebalancing, and other histories would drift "
             "elsewhere. The intervals of such a rule can be too narrow, most of all for volatility."
+        )
+    first = next(iter(entries.values()))
+    if others := [name for name, entry in entries.items() if has_other_rate(first, entry)]:
+        notes.append(
+            f"The Sharpe ratios of {listed(others)} are net of another rate on cash than the first "
+            "entry's, so their differences have no interval. Give all the same Costs(rate=)."
         )
     if untaxed := [name for name, each in results.items() if "tax" not in each.costs]:
         notes += [f"No tax was charged to {listed(untaxed)}."] * ("tax" in table)

@@ -10,9 +10,10 @@ from ...engine.results.performance import Performance
 from ...engine.results.summary import listed, when
 from .intervals import FEWEST_RETURNS, FIGURES, Returns, reaches
 from .shared import Entry
-from .table import AFTER_TAX
+from .table import AFTER_TAX, HOLDING_COSTS
 
 _NO_DIFFERENCE = 1e-9
+_TAX_RATES = ("short_term", "long_term", "dividends", "interest")
 _WORDS = {"growth": "growth", AFTER_TAX: "growth after tax", "volatility": "volatility"}
 _WORDS |= {"sharpe": "Sharpe ratio"}
 
@@ -34,7 +35,13 @@ def differences_table(
             dates = pair[0].closes.index.intersection(pair[1].closes.index)
             pair = pair[0].on_dates(dates), pair[1].on_dates(dates)
             own = pd.DataFrame([each.metrics for each in pair]).reindex(columns=figures)
-        reach = _reaches(*pair, levels, resampling)
+        is_adrift = bool(adrift(table)[[first_name, name]].any())
+        reach = _reaches(*pair, levels, resampling | {"is_adrift": is_adrift})
+        # Tax and a hurdle move a figure by an amount whose luck the returns do not show.
+        if is_taxed_apart(first, other):
+            reach[:, :, [FIGURES.index("growth"), FIGURES.index("sharpe")]] = np.nan
+        elif has_other_rate(first, other):
+            reach[:, :, FIGURES.index("sharpe")] = np.nan
         for figure in figures:
             base, found = own[figure]
             usual, joint = reach[:, :, FIGURES.index(figure.removesuffix("_after_tax"))].T
@@ -44,6 +51,25 @@ def differences_table(
             rows[name, figure] = found - base, lower, upper, is_distinct
     index = pd.MultiIndex.from_tuples(rows, names=["name", "figure"])
     return pd.DataFrame(list(rows.values()), index, ["estimate", "lower", "upper", "distinct"])
+
+
+def adrift(table: pd.DataFrame) -> pd.Series:
+    """Mark the entries whose weights drifted, and were never restored."""
+    return (table["max_drift"] > _NO_DIFFERENCE) & (table["up"] + table["down"] == 0)
+
+
+def is_taxed_apart(one: Entry, other: Entry) -> bool:
+    """Tell whether two entries pay different rates of tax, or only one pays any."""
+    taxes = [each.result.settings.get("tax") or {} for each in (one, other)]
+    return any((taxes[0].get(name) or 0) != (taxes[1].get(name) or 0) for name in _TAX_RATES)
+
+
+def has_other_rate(one: Entry, other: Entry) -> bool:
+    """Tell whether their Sharpe ratios are net of different returns on cash."""
+    cash = [each.performance.cash for each in (one, other)]
+    rows = min(len(each.performance.closes) for each in (one, other)) - 1
+    earned = [0.0 if each is None else each[:rows].sum() for each in cash]
+    return not np.isclose(earned[0], earned[1], rtol=0.02, atol=1e-9)
 
 
 def _reaches(
@@ -78,35 +104,45 @@ def verdicts(table: pd.DataFrame, differences: pd.DataFrame) -> Iterator[tuple[s
             if row.ruined or row.depleted
         ]
         if not fates:
-            yield name, " ".join([_verdict(own, first), *_certain(pair)])
+            yield name, " ".join([_verdict(own, first, len(differences)), *_certain(pair)])
         elif pair["ruined"].any():
             yield name, " ".join(fates)
         else:
-            yield name, " ".join([*fates, "Until then:", _verdict(own, first)])
+            yield name, " ".join([*fates, "Until then:", _verdict(own, first, len(differences))])
 
 
-def _verdict(own: pd.DataFrame, first: str) -> str:
+def _verdict(own: pd.DataFrame, first: str, comparisons: int) -> str:
     if own["lower"].isna().all():
         return f"Too short a history to be told apart from {first}."
     if not (own["estimate"].abs() > _NO_DIFFERENCE).any():
         return f"The same returns as {first}."
-    figure = AFTER_TAX if pd.notna(own["lower"].get(AFTER_TAX)) else "growth"
+    figure = AFTER_TAX if pd.notna(own["estimate"].get(AFTER_TAX)) else "growth"
     estimate, lower, upper = 100 * own.loc[figure, ["estimate", "lower", "upper"]]
-    growth = f"{estimate:+z.2f} points a year ({lower:+z.2f} to {upper:+z.2f})"
     shown = [
         f"{'higher' if row.estimate > 0 else 'lower'} {_WORDS[str(each)]}"
         for each, row in own[own["distinct"]].iterrows()
     ]
-    if not shown:
-        luck = f"The difference in {_WORDS[figure]}, {growth}, may be luck."
-        return f"Cannot be told apart from {first}. {luck}"
     found = f"{listed(shown).capitalize().replace('sharpe', 'Sharpe')} than {first}, beyond luck."
-    if own.loc[figure, "distinct"]:
-        return f"{found} The difference in {_WORDS[figure]} is {growth}."
-    return f"{found} In {_WORDS[figure]} they cannot be told apart: {growth}."
+    growth = f"The difference in {_WORDS[figure]} is {estimate:+z.2f} points a year"
+    if np.isnan(lower):
+        growth += ", which has no interval because they are taxed differently."
+        return f"{found} {growth}" if shown else growth
+    growth += f" ({lower:+z.2f} to {upper:+z.2f})"
+    if not own.loc[figure, "distinct"]:
+        growth += ", which may be luck" + f" among {comparisons} comparisons" * bool(
+            lower * upper > 0
+        )
+    owed = " That is before the tax that each still owes." * (
+        figure != AFTER_TAX and AFTER_TAX in own.index
+    )
+    return f"{found if shown else f'Cannot be told apart from {first}.'} {growth}.{owed}"
 
 
 def _certain(pair: pd.DataFrame) -> Iterator[str]:
-    base, own = pair["cost_rate"].map("{:.3%}".format)
-    if own != base and pair["cost_rate"].notna().all():
-        yield f"What is certain is that its trades cost {own} a year, against {base}."
+    paid = []
+    for column, words in (("cost_rate", "trades"), (HOLDING_COSTS, "interest and yearly fees")):
+        if column in pair and pair[column].notna().all():
+            base, own = pair[column].map("{:.3%}".format)
+            paid += [f"its {words} cost {own} a year, against {base}"] * (own != base)
+    if paid:
+        yield f"What is certain is that {', and '.join(paid)}."

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ...datastore.door.sources import as_source
+from ...datastore.door.sources import as_source, dated_by_close, dated_by_labels
 from ...engine import limits
 from ...engine.errors import InputError, StrategyError, suggest
 from ...engine.inputs.calendar import timestamp
@@ -60,6 +60,7 @@ def finished_results(given: Any, options: dict[str, Any]) -> dict[str, Result]:
 def run_strategies(prices: Any, given: Any, options: dict[str, Any]) -> dict[str, Result]:
     """Backtest each strategy under the same options, and then any benchmark."""
     strategies, benchmark = as_strategies(given), options.pop(BENCHMARK, None)
+    benchmark = dated_by_close(dated_by_labels(benchmark), prices)
     _require_several(len(strategies) + (benchmark is not None))
     if options.get("scheduler") is not None:
         raise InputError("compare keeps every result, and so runs here; leave out scheduler.")

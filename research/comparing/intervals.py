@@ -17,8 +17,9 @@ from ...stats.resampling import Seed, draw_in_blocks
 FIGURES = ("growth", "volatility", "sharpe")
 FEWEST_RETURNS = 24
 _STRETCHES = 30
-# What a drift may keep from one stretch to the next. That of weights need not fade.
+# What a drift may keep from one stretch to the next. That of weights left alone need not fade.
 _FADING, _ENDLESS = (0.3, 0.6, 0.8), (0.6, 0.8, 0.9, 0.95, 1.0)
+_YEARS_OF_DRIFT = np.array([0.3, 1.0, 3.0])  # for which weights that are rebalanced may stay away
 _DRIFT_SIZES = (0.03, 0.3, 3.0, 30.0)  # the variance of its steps, over that of the noise
 
 
@@ -46,10 +47,12 @@ def reaches(
     draws: int,
     seed: Seed,
     threads: int | None = None,
+    is_adrift: bool = False,
 ) -> Reaches:
     """Measure the luck in the yearly `FIGURES` of `other` less those of `first`.
 
-    The resampled dates depend only on the seed and on the number of returns.
+    The resampled dates depend only on the seed and on the number of returns. `is_adrift` says that
+    either entry lets its weights drift, and never restores them.
     """
     from scipy.special import stdtrit
 
@@ -80,7 +83,9 @@ def reaches(
     # In a ratio of variances the market's own swings cancel, and drifting weights show plainly.
     one, two = (_by_stretch(squares) + LEAST_DEVIATION**2 for squares in terms[:, 3])
     volatility = np.sqrt(terms[:, 3].mean() * per_year)
-    by_ratio = volatility * _allowing_for_drift((two - one) / (two + one), levels, _ENDLESS)
+    kept = np.exp(-count / per_year / len(one) / _YEARS_OF_DRIFT).round(2)
+    roots = _ENDLESS if is_adrift else tuple(kept.tolist())
+    by_ratio = volatility * _allowing_for_drift((two - one) / (two + one), levels, roots)
     # Those swings scale a difference in volatility, so they reach less far towards zero.
     size = max(abs(estimate[1]), LEAST_DEVIATION)
     inward, outward = (below, above) if estimate[1] > 0 else (above, below)

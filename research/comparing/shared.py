@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ...engine.errors import InputError
+from ...engine.inputs.prices import time_index
 from ...engine.kernel.state import DAY
 from ...engine.results.performance import Performance
-from ...engine.results.periods import usual_step
+from ...engine.results.periods import closing_rows
 from ...engine.results.result import Result
 from ...engine.results.summary import listed, when
 from ...engine.rules.pairs import major_unit
-
-_LONG_WEEKEND = 4  # days
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +23,7 @@ class Entry:
     result: Result
     performance: Performance
     is_whole: bool
-
-    @property
-    def from_start(self) -> bool:
-        """Whether it is measured from the run's start, and not from a later close."""
-        own = self.result.performance
-        is_first = own.closes.index.searchsorted(self._date(0), "right") == 1
-        return self.is_whole or bool(is_first and not own.is_intraday)
+    from_start: bool  # of the run, and not from the first shared close
 
     @property
     def to_end(self) -> bool:
@@ -55,17 +48,19 @@ def on_shared_dates(results: Mapping[str, Result]) -> tuple[dict[str, Entry], li
     """Return the entries, and notes on what was cut and on what else sets the runs apart."""
     # These go on after ruin or depletion, so an early end does not cut the others short.
     calendars = {name: result.returns.index for name, result in results.items()}
-    dates, days_back = _shared(calendars)
+    dates = _shared(calendars)
     if len(dates) < 2:
         spans = [f"{name} has {when(own[0])} to {when(own[-1])}" for name, own in calendars.items()]
         raise InputError(
             f"The entries share fewer than two dates: {listed(spans)}. Run them on the same dates."
         )
     mixes_rows = len({result.performance.is_intraday for result in results.values()}) > 1
+    # A first purchase must count for all or for none.
+    from_start = not mixes_rows and all(own[1] > dates[0] for own in calendars.values())
     entries = {}
     for name, result in results.items():
         own = result.performance
-        is_whole = len(calendars[name]) == len(dates) and not (mixes_rows and own.is_intraday)
+        is_whole = from_start and calendars[name].equals(dates)
         if not is_whole and own.closes.index[-1] <= dates[0]:
             raise InputError(
                 f"{name!r} had ended by {when(dates[0])}, the first date that the entries share. "
@@ -74,37 +69,36 @@ def on_shared_dates(results: Mapping[str, Result]) -> tuple[dict[str, Entry], li
         kept, last = dates, own.closes.index[-1:]
         if result.stopped_at is not None and last[0] <= dates[-1]:
             kept = dates[dates < last[0]].union(last)
-        cut = own if is_whole else own.on_dates(kept, days_back=days_back[name])
-        entries[name] = Entry(result, cut, is_whole)
+        cut = own if is_whole else own.on_dates(kept, from_close=not from_start)
+        entries[name] = Entry(
+            result, cut, is_whole, is_whole or (from_start and not own.is_intraday)
+        )
     return entries, [*_notes_on_dates(entries, dates), *_notes_on_accounts(results)]
 
 
-def _shared(calendars: Mapping[str, pd.DatetimeIndex]) -> tuple[pd.DatetimeIndex, dict[str, int]]:
-    """Return the dates that all have, and how far back each may look for one of them.
-
-    Weeks and months are often dated on a weekend, where daily rows have the close before it.
-    """
-    steps = {name: usual_step(own.as_unit("ns").asi8 // DAY) for name, own in calendars.items()}
-    dates = calendars[max(steps, key=steps.__getitem__)]
-    is_sparse = max(steps.values()) > _LONG_WEEKEND
-    days_back = {name: _LONG_WEEKEND * (is_sparse and step < 2) for name, step in steps.items()}
-    for name, own in calendars.items():
-        reach = pd.Timedelta(days=days_back[name])
-        dates = dates[own.get_indexer(dates, "ffill", tolerance=reach) >= 0]
-    return dates, days_back
+def _shared(calendars: Mapping[str, pd.DatetimeIndex]) -> pd.DatetimeIndex:
+    """Return the dates for which all have a close, by the calendar that keeps the most."""
+    listed_days = [own.as_unit("ns").asi8 // DAY for own in calendars.values()]
+    distinct = list({days.tobytes(): days for days in listed_days}.values())
+    kept = [
+        wanted[np.all([closing_rows(days, wanted) >= 0 for days in distinct], axis=0)]
+        for wanted in distinct
+    ]
+    return time_index(max(kept, key=len) * DAY, None).rename("date")
 
 
 def _notes_on_dates(entries: Mapping[str, Entry], dates: pd.DatetimeIndex) -> Iterator[str]:
     cut = [
         f"{name} ({len(own):,} from {when(own[0])} to {when(own[-1])})"
         for name, entry in entries.items()
-        if not entry.is_whole
         for own in [entry.result.returns.index]
+        if len(own) > len(dates) or (not entry.is_whole and entry.result.performance.is_intraday)
     ]
     if cut:
         yield (
             f"The figures are of the {len(dates):,} closes that all entries share, from "
-            f"{when(dates[0])} to {when(dates[-1])}. That cuts {listed(cut)}. Money follows from "
+            f"{when(dates[0])} to {when(dates[-1])}. That cuts {listed(cut)}. A first purchase "
+            "counts for none if any began earlier. Money follows from "
             "each entry's start_value. Tax, interest and yearly fees are not recorded by date, so "
             "figures that need them are left blank; for those, run all on the same dates."
         )

@@ -10,7 +10,7 @@ from ...engine.results.metrics import DAYS_PER_YEAR, money_weighted_return, year
 from ...engine.results.performance import Performance
 from .shared import Entry
 
-AFTER_TAX = "growth_after_tax"
+AFTER_TAX, HOLDING_COSTS = "growth_after_tax", "holding_cost_rate"
 _LEADING = """final_value total_return growth volatility sharpe sortino calmar max_drawdown
     value_at_risk expected_shortfall turnover money_weighted_return mean_days_between_crossings
     up down margin_calls trades round_trips win_rate profit_factor"""
@@ -28,6 +28,8 @@ def figures_table(entries: Mapping[str, Entry], real: Mapping[str, Performance])
         row |= _spending(entry) | (_tax(entry) if is_taxed else {}) | _drift(entry)
         if any(len(each.result.flows) for each in entries.values()):
             row["flows"] = entry.result.flows[entry.within(entry.result.flows.index)].sum()
+        if any(each.result.costs.filter(_UNDATED_COSTS).any() for each in entries.values()):
+            row[HOLDING_COSTS] = _holding_cost_rate(entry)
         if real:
             row |= {f"real_{key}": real[name].metrics[key] for key in ("growth", "max_drawdown")}
         row["ruined"] = entry.has_stopped and entry.result.ruined
@@ -90,6 +92,20 @@ def _spending(entry: Entry) -> dict[str, float]:
         total = np.nan if costs.filter(_UNDATED_COSTS).any() else paid.sum()
     rate = (paid / trades["account"]).sum() / entry.performance.years
     return {"start_value": _start_value(entry), "costs": total, "cost_rate": rate}
+
+
+def _holding_cost_rate(entry: Entry) -> float:
+    """Return interest, short fees and yearly fees as a yearly share of the mean value."""
+    result = entry.result
+    if not (paid := result.costs.filter(_UNDATED_COSTS).sum()):
+        return 0.0
+    values = result.equity[entry.within(result.equity.index)]
+    values = values[~values.index.normalize().duplicated(keep="last") & (values > 0)]
+    return (
+        paid / values.mean() / entry.performance.years
+        if entry.from_start and entry.to_end
+        else np.nan
+    )
 
 
 def _tax(entry: Entry) -> dict[str, float]:

@@ -20,7 +20,7 @@ from ...engine.rules.pairs import major_unit, pair_name
 from ...engine.rules.settings import Settings
 from ...engine.stretches import Arrivals, Layout, Stretches
 from ..choice.horizon import as_horizon
-from .blocks import Blocks, Bootstrap
+from .blocks import Blocks
 from .layouts import with_exchange_rates, with_payments, with_prices, with_rates
 from .notes import checked_prices
 from .past import past_of
@@ -59,7 +59,10 @@ class DrawnPaths(PathSource):
         self._times, self._by_month = day_starts(self._days, self.zone), is_monthly(used)
         self.count, self.rows = count, len(self._days)
         self.history_years = np.ptp(used) / DAYS_PER_YEAR
-        self._bootstrap = Bootstrap(seed, len(used) - 1, self._block_length(block), self.rows)
+        self._key, self._mean_length = (
+            seed.generate_state(1, np.uint64)[0],
+            self._block_length(block),
+        )
         self._series = DrawnSeries(past, settings.currency, self.zone)
         self._price_notes = prices.notes
         for course in courses:
@@ -82,6 +85,9 @@ class DrawnPaths(PathSource):
                 "Give a shorter one, or use paths='history'."
             )
         return max(length, 1.0)
+
+    def _blocks(self, numbers: np.ndarray) -> Blocks:
+        return Blocks(self._key, self._mean_length, self.rows, numbers)
 
     def _require_future(self, course: Course) -> None:
         """Refuse a strategy whose decisions were written down for the real prices."""
@@ -110,7 +116,7 @@ class DrawnPaths(PathSource):
     def facts(self) -> list[tuple[str, str]]:
         """Return the dates of the paths, and what they were drawn from."""
         first, last = map(date_text, self._past.days[self._past.used][[0, -1]])
-        length = self._bootstrap.mean_length
+        length = self._mean_length
         return [
             ("Dates", " to ".join(map(date_text, self._days[[0, -1]]))),
             ("Drawn from", f"{first} to {last}, in blocks of {length:,.0f} rows on average"),
@@ -128,13 +134,13 @@ class DrawnPaths(PathSource):
         """Return for each path what the price index has grown by at those points."""
         rows = self._point_rows()
         if isinstance(self.inflation, pd.Series):
-            return self._series.index(self._bootstrap.blocks(numbers), self.inflation)[:, rows]
+            return self._series.index(self._blocks(numbers), self.inflation)[:, rows]
         levels = index_growth(self.inflation, self._times[0], self._times[rows], self.zone)
         return np.tile(levels, (len(numbers), 1))
 
     def inputs(self, number: int, course: Course, settings: Settings) -> tuple[Prices, Settings]:
         """Return the path's rows, after the real ones if anything looks back at those."""
-        blocks, times = self._bootstrap.blocks(np.array([number])), self._times
+        blocks, times = self._blocks(np.array([number])), self._times
         fields = {name: each[0] for name, each in self._series.prices(blocks, course).items()}
         changes = self._drawn_settings(blocks, settings, with_old_rates=settings.tax is not None)
         if course.instructions.asks_python or settings.has_impact:
@@ -195,7 +201,7 @@ class DrawnPaths(PathSource):
         numbers: np.ndarray,
     ) -> Arrivals:
         """Lay out the paths as `model` has the first, each with its own series."""
-        blocks, count = self._bootstrap.blocks(numbers), len(numbers)
+        blocks, count = self._blocks(numbers), len(numbers)
         layout = model._replace(
             places=model.places.repeat(count), labels_taken=model.labels_taken.repeat(count)
         )

@@ -17,7 +17,7 @@ from ...engine.results.summary import listed
 from ...engine.rules.settings import READY, Settings
 from ..choice.spacing import holes
 from .paths import Inflation, date_text, first_moments, price_indices
-from .span import MUCH_SPARSER, spacing_by_year
+from .span import MUCH_SPARSER, local_spacing
 
 # How the ticks of several dates make one row.
 _JOINED = dict.fromkeys(("close", "bid", "ask"), "last") | {"open": "first", "high": "max"}
@@ -25,7 +25,7 @@ _JOINED |= {"low": "min", "dividend": "sum", "volume": "sum"}
 _FEW_DATES = 0.01  # such as one market's holidays
 _FEWEST_STEPS = 2
 _USUAL_DELAY = 62  # days by which a monthly price index ends before the prices
-_FEW_SPARSE_DAYS = 0.1
+_FEW_ODD_STEPS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ def _rows_used(
         first, end = first + even.start, first + even.stop
         told.append(
             f"Steps are drawn only from {date_text(days[first])} to {date_text(days[end - 1])}, as "
-            "the rows are further apart in other years. To use those, thin all rows alike."
+            "the rows are spaced otherwise in other years. To use those, thin all rows alike."
         )
     gaps = np.diff(days[first:end])
     if holes(gaps).any():
@@ -151,13 +151,14 @@ def _rows_used(
 
 
 def _evenly_spaced(days: np.ndarray) -> slice:
-    """Return all the rows; or if much of their time has sparser ones, the longest run without."""
-    gaps = np.diff(days, prepend=days[0])
-    is_sparse = spacing_by_year(days) > MUCH_SPARSER * np.median(gaps)
-    if gaps[is_sparse].sum() <= _FEW_SPARSE_DAYS * gaps.sum():
+    """Return all the rows; or if many are spaced unlike most of the time, the longest run alike."""
+    gaps, spacing = np.diff(days, prepend=days[0]), local_spacing(days)
+    usual = np.quantile(spacing, 0.5, weights=gaps, method="inverted_cdf")
+    is_odd = np.maximum(spacing / usual, usual / spacing) > MUCH_SPARSER
+    if max(is_odd.mean(), gaps[is_odd].sum() / gaps.sum()) <= _FEW_ODD_STEPS:
         return slice(0, len(days))
-    runs = np.flatnonzero(np.diff(np.r_[False, ~is_sparse, False])).reshape(-1, 2)
-    return slice(*runs[np.diff(runs)[:, 0].argmax()])
+    runs = np.flatnonzero(np.diff(np.r_[False, ~is_odd, False])).reshape(-1, 2)
+    return slice(*runs[(days[runs[:, 1] - 1] - days[runs[:, 0]]).argmax()])
 
 
 def is_coarser(index: pd.Series, days: np.ndarray) -> bool:

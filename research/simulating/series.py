@@ -54,7 +54,7 @@ class DrawnSeries:
     def index(self, blocks: Blocks, index: pd.Series) -> np.ndarray:
         """Return a price index that starts at 1. Each change is spread over the rows before it."""
         levels = self._at_closes(index)
-        if is_coarser(index, self._past.days):
+        if is_coarser(index, self._past.days[self._past.used]):
             times, known = self._past.times[self._past.used], on_clock(index.index, self._zone)
             levels = np.exp(np.interp(times, known, np.log(index.to_numpy())))[None]
         return blocks.compounded(levels, np.ones(1))[:, 0]

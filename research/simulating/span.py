@@ -10,7 +10,7 @@ from ...engine.results.metrics import DAYS_PER_YEAR
 
 _SHORTEST_MONTH = 26  # in days between rows
 _LATE_IN_THE_MONTH = 25
-_FEWEST_IN_A_YEAR = 4
+_NEIGHBOURS, _SHORTEST_WEEK = 11, 5
 MUCH_SPARSER = 2.5
 _USUAL_WEEKDAY = 0.2  # of the rows of the commonest
 
@@ -52,12 +52,11 @@ def is_monthly(days: np.ndarray) -> bool:
     return bool(is_sparse and np.mean(np.diff(months_of(days)) > 0) > 0.9)
 
 
-def spacing_by_year(days: np.ndarray) -> np.ndarray:
-    """Return for each date the usual days between the rows of its year."""
+def local_spacing(days: np.ndarray) -> np.ndarray:
+    """Return the usual days between the rows around each date; 1 where they are daily."""
     gaps = pd.Series(days).diff().bfill().fillna(1.0)
-    by_year = gaps.groupby(months_of(days) // 12)
-    usual = by_year.transform("median").where(by_year.transform("size") >= _FEWEST_IN_A_YEAR)
-    return usual.fillna(gaps.median()).to_numpy()
+    usual = gaps.rolling(_NEIGHBOURS, center=True, min_periods=1).median().to_numpy()
+    return np.where(usual < _SHORTEST_WEEK, 1.0, usual)
 
 
 def rows_on(days: np.ndarray, wanted: np.ndarray) -> np.ndarray:

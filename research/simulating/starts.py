@@ -31,9 +31,9 @@ from ...engine.stretches import Arrivals, Stretches
 from .layouts import with_payments
 from .notes import checked_prices
 from .paths import Course, Inflation, Lane, PathSource, date_text, first_moments, loaded
-from .span import MUCH_SPARSER, Span, is_monthly, rows_on, spacing_by_year
+from .span import MUCH_SPARSER, Span, is_monthly, local_spacing, rows_on
 
-_SHORTEST_HOLE = 15  # days, which is longer than any holiday
+_SHORTEST_HOLE = 25  # days, which is longer than any holiday
 _LONG_WEEKEND = 4
 _PERIODS_BY_DAYS = (("week", 8), ("month", 33), ("quarter", 95), ("year", np.inf))
 
@@ -68,7 +68,7 @@ class HistoricalPaths(PathSource):
         first = max(self._first_day(course, settings) for course in courses)
         self._days = days[(days >= first) & (days <= min(own[-1] for own in dates))]
         self._by_month = is_monthly(self._days)
-        self._spacing = spacing_by_year(self._days)
+        self._spacing = local_spacing(self._days)
         starts = self._complete(self._thinned(every), source.label)
         self._starts, known_days = self._clear_of_holes(starts, source.label)
         self.count, self.history_years = len(self._starts), known_days / DAYS_PER_YEAR

@@ -101,7 +101,10 @@ def _facts(paths: PathSource, settings: Settings) -> list[tuple[str, str]]:
         text = f"{size} a {item.every}" + ", indexed" * (item.indexed is not None)
         began = first_date_ends + 1 - DAY
         times = replace(item, indexed=None).payments(began, until, paths.zone, began)["time"]
-        if len(times) and not isinstance(paths, HistoricalPaths):
+        if isinstance(paths, HistoricalPaths):
+            ends = (("after", item.start), ("until", item.end))
+            text += "".join(f", {word} {str(at)[:10]}" for word, at in ends if at is not None)
+        elif len(times):
             text += f", {len(times):,} from {timestamp(times[0], paths.zone):%Y-%m-%d}"
         rows.append(("Deposits" if (item.amount or item.share or 0) >= 0 else "Withdrawals", text))
     if isinstance(paths.inflation, float):

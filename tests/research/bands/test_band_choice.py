@@ -84,7 +84,7 @@ def test_a_fixed_fee_calls_for_few_whole_trades_unless_the_account_is_large():
     small, large = (
         cx.choose_band(CLOSES, MIX, costs=costs, capital=c, **QUICK) for c in (2e4, 1e9)
     )
-    assert "edge" not in small.name and small.rule.band > 2 * large.rule.band
+    assert "edge" not in small.name and small.table.at[small.name, "band"] > 2 * large.rule.band
 
 
 def test_financing_is_no_cost_of_a_rule():

@@ -33,8 +33,17 @@ def test_years_with_more_rows_get_no_more_starts():
     assert any("one start a month" in note for note in simulated.notes)
 
 
+def test_yearly_rows_are_no_holes():
+    prices = pd.concat([PRICES[:"1998"].resample("BYE").last(), PRICES["1999":]])
+    notes = " ".join(cx.simulate(prices, HOLD, years=3, paths="history").notes)
+    assert "one start a year" in notes and "hole" not in notes
+    assert any("only from 1999" in note for note in cx.simulate(prices, HOLD, paths=2).notes)
+
+
 def test_steps_are_drawn_from_evenly_spaced_years():
-    assert any("only from 2002-01-02" in note for note in cx.simulate(SPLICED, HOLD, paths=2).notes)
+    assert any(
+        "1990-01-31 to 2001-12-31" in note for note in cx.simulate(SPLICED, HOLD, paths=2).notes
+    )
     holey = walks(DAYS, symbols="AB").mask(np.random.default_rng(1).random((len(DAYS), 2)) < 0.15)
     drawn = cx.simulate(holey, cx.BuyAndHold({"A": 0.5, "B": 0.5}), years=10, paths=2)
     assert drawn.independent_histories == pytest.approx(2, abs=0.01)
@@ -65,6 +74,8 @@ def test_rates_of_inflation_are_not_taken_for_an_index():
         cx.Flows(-1, every="year", indexed=percent)
     with pytest.warns(cx.CrossingsWarning, match="stays near 1"):
         cx.Flows(-1, every="year", indexed=1 + percent / 100)
+    with pytest.warns(cx.CrossingsWarning, match="falls far below its peak"):
+        cx.Flows(-1, every="year", indexed=pd.Series(np.linspace(12, 2, 20), years))
     with pytest.raises(cx.InputError, match="is 0 on 2008-01-01"):
         cx.simulate(PRICES, HOLD, inflation=percent.cumsum().mask(years.year > 2007, 0))
     with pytest.raises(cx.InputError, match="nothing would be paid"):
