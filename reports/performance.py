@@ -100,9 +100,9 @@ def plot_drawdown(result: Result, *, label: str | None = None, ax: Axes | None =
 
 
 def shown_until(result: Result) -> np.datetime64:
-    """Return the run's end, or sooner if the blank after ruin would take over half of the axis."""
+    """Return the run's end, or a little after any ruin or depletion."""
     stop = (result.stopped_at or result.end).value
-    return np.datetime64(min(result.end.value, 2 * stop - result.start.value), "ns")
+    return np.datetime64(min(result.end.value, stop + (stop - result.start.value) // 10), "ns")
 
 
 def while_alive(values: pd.Series | pd.DataFrame, result: Result) -> tuple[np.ndarray, np.ndarray]:

@@ -32,7 +32,7 @@ TALLY = record_type([(name, type(value)) for name, value in _OPENING.items()], a
 NEW_TALLY = np.array([tuple(_OPENING.values())], TALLY)
 DAILY_CLOSE = record_type([("time", "i8"), ("day", "i8"), ("growth", "f8")])
 _UNSET = -NEVER
-_BLOCK = 128
+_BLOCK, _WORTH_A_LOOK = 128, 32
 
 
 class Tallying(NamedTuple):
@@ -168,10 +168,11 @@ def _take_rows(
             net += growth[row] if index > 0 else 0.0
             growth[row] = (cash + net) / scale if index == last else net
     peak, trough = tally.peak, tally.trough
-    lowest, highest = range_of(growth, growth, 0, len(growth), 1)
-    is_shallow = lowest > 0 and lowest >= trough * max(peak, highest)  # as most rows are
-    if is_shallow:
-        peak = max(peak, highest)
+    is_shallow = False
+    if len(growth) >= _WORTH_A_LOOK:  # most rows are far from the deepest drawdown
+        lowest, highest = range_of(growth, growth, 0, len(growth), 1)
+        is_shallow = lowest > 0 and lowest >= trough * max(peak, highest)
+        peak = max(peak, highest) if is_shallow else peak
     for row in range(0 if is_shallow else len(growth)):
         peak = max(peak, growth[row])
         if growth[row] < trough * peak:

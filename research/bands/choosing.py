@@ -104,6 +104,8 @@ def choose_band(
     source, settings, effort = opened_for_one_account(prices, options, "choose_band")
     _require_fill_at_rows(settings)
     course = Course.of(ConstantMix(weights, None), source, settings)
+    if isinstance(paths, str):
+        raise InputError(f"paths={paths!r} must be a number. For the real history, use compare.")
     count = require_count("paths", paths, at_least=2)
     drawn = DrawnPaths(
         source, [course], settings, Span(years), count=count, seed=as_seed(seed), block=block

@@ -38,7 +38,7 @@ _SHOWN = {
     "trades": ("trades", ",.0f"),
     "drift": ("drift", ".1%"),
 }
-_LINE = 80
+_LINE, _ROOM_FOR_NAMES = 80, 12
 _FEWEST_DRAWS = 100
 _FAR = 0.05
 
@@ -121,6 +121,8 @@ class Comparison(ShownAsSummary):
             }
         )
         widths = [max(len(name) + 1, *(len(cell) + 2 for cell in shown[name])) for name in shown]
+        while _LINE - sum(widths) < min(self.table.index.str.len().max(), _ROOM_FOR_NAMES):
+            shown, widths = shown.iloc[:, :-1], widths[:-1]  # `table` has them all
         stopped = self.table["ruined"] | self.table["depleted"]
         shown.index = pd.Index(_labels(stopped, _LINE - sum(widths)))
         first = next(iter(self.performances.values())).closes.index[0]

@@ -102,7 +102,7 @@ class SimulatedPaths(ShownAsSummary):
         names = [name for name in (*_SPREAD_OUT, "years_lasted") if name in self.table]
         return self.table[names].quantile(list(QUANTILES)).rename_axis("quantile")
 
-    def values(self, *, real: bool = False) -> pd.DataFrame:
+    def value_by_year(self, *, real: bool = False) -> pd.DataFrame:
         """Return each path's value after each year; on short paths, each quarter or month.
 
         Parameters
@@ -123,10 +123,10 @@ class SimulatedPaths(ShownAsSummary):
         ----------
         q : sequence of float
         real : bool
-            As for `values`.
+            As for `value_by_year`.
         """
         levels = [require_number("q", each, above=0, below=1) for each in np.ravel(q).tolist()]
-        return self.values(real=real).quantile(levels).T.rename_axis(columns="quantile")
+        return self.value_by_year(real=real).quantile(levels).T.rename_axis(columns="quantile")
 
     def safe_withdrawal(self, probability: float = 0.95, *, flow: int | None = None) -> float:
         """Return the highest withdrawal with which the money lasts, with at least this probability.

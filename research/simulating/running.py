@@ -67,8 +67,11 @@ def run_paths(
     """Return each strategy's records on the paths with the given sorted numbers."""
     work = partial(_run_share, paths, courses, settings)
     if effort.scheduler is None:
-        shares = _shares(courses, settings, numbers, thread_count(effort.threads))
-        done: list[Any] = map_in_threads(work, shares, effort.threads)
+        # Paths that return to Python would only hold each other up.
+        is_compiled = any(course.stays_compiled(settings) for course in courses)
+        threads = thread_count(effort.threads or (None if is_compiled else 1))
+        shares = _shares(courses, settings, numbers, threads)
+        done: list[Any] = map_in_threads(work, shares, threads)
     else:
         with connected(effort.scheduler) as client:
             shares = _shares(courses, settings, numbers, worker_threads(client))

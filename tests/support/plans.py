@@ -98,7 +98,7 @@ def assert_is_backtest(simulated, path, result):
     assert (None if pd.isna(row["stopped_at"]) else row["stopped_at"]) == result.stopped_at
     if "value_after_tax" in row:
         assert row["value_after_tax"] == pytest.approx(result.value_after_tax)
-    equity, values = result.equity.tz_localize(None), simulated.values().loc[path]
+    equity, values = result.equity.tz_localize(None), simulated.value_by_year().loc[path]
     first = equity.index[0].normalize()
     ends = [first + pd.DateOffset(months=round(12 * at)) for at in values.index]
     expected = [equity[end_of_path(equity.index, date)] for date in ends]

@@ -224,7 +224,7 @@ def test_bad_input_is_refused(options, message):
 
 def test_a_glide_path_follows_its_future_dates():
     glide = cx.TargetWeights({"2021-01-01": {"A": 1.0}, "2022-06-15": {"A": 0.0}})
-    values = cx.simulate(CLOSES, glide, years=3, paths=9).values()
+    values = cx.simulate(CLOSES, glide, years=3, paths=9).value_by_year()
     assert values[1.25].tolist() == values[3.0].tolist() != values[0.5].tolist()
 
 
