@@ -21,7 +21,7 @@ from .differences import adrift, differences_table, has_other_rate, verdicts
 from .entries import finished_results, run_strategies
 from .intervals import FEWEST_RETURNS
 from .shared import on_shared_dates
-from .table import AFTER_TAX, HOLDING_COSTS, figures_table
+from .table import AFTER_TAX, HOLDING_COSTS, figures_table, share_flows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -206,6 +206,8 @@ def compare(
             f"The Sharpe ratios of {listed(others)} are net of another rate on cash than the first "
             "entry's, so their differences have no interval. Give all the same Costs(rate=)."
         )
+    if "tax" in table and share_flows(entries):
+        notes.append("Growth after tax is money-weighted, so that it ranks as the money left does.")
     if untaxed := [name for name, each in results.items() if "tax" not in each.costs]:
         notes += [f"No tax was charged to {listed(untaxed)}."] * ("tax" in table)
     notes += _gathered({name: each.notes for name, each in real.items()})

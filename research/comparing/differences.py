@@ -13,6 +13,7 @@ from .shared import Entry
 from .table import AFTER_TAX, HOLDING_COSTS
 
 _NO_DIFFERENCE = 1e-9
+_SMALL_IN_POINTS, _SLIGHT_VOLATILITY = 0.1, 0.0005
 _TAX_RATES = ("short_term", "long_term", "dividends", "interest")
 _WORDS = {"growth": "growth", AFTER_TAX: "growth after tax", "volatility": "volatility"}
 _WORDS |= {"sharpe": "Sharpe ratio"}
@@ -118,24 +119,25 @@ def _verdict(own: pd.DataFrame, first: str, comparisons: int) -> str:
         return f"The same returns as {first}."
     figure = AFTER_TAX if pd.notna(own["estimate"].get(AFTER_TAX)) else "growth"
     estimate, lower, upper = 100 * own.loc[figure, ["estimate", "lower", "upper"]]
+    form = "+z.3f" if max(abs(lower), abs(upper)) < _SMALL_IN_POINTS else "+z.2f"
+    is_slight = (own.index == "volatility") & (own["estimate"].abs() < _SLIGHT_VOLATILITY)
     shown = [
         f"{'higher' if row.estimate > 0 else 'lower'} {_WORDS[str(each)]}"
-        for each, row in own[own["distinct"]].iterrows()
+        for each, row in own[own["distinct"] & ~is_slight].iterrows()
     ]
     found = f"{listed(shown).capitalize().replace('sharpe', 'Sharpe')} than {first}, beyond luck."
-    growth = f"The difference in {_WORDS[figure]} is {estimate:+z.2f} points a year"
+    growth = f"The difference in {_WORDS[figure]} is {estimate:{form}} points a year"
     if np.isnan(lower):
         growth += ", which has no interval because they are taxed differently."
         return f"{found} {growth}" if shown else growth
-    growth += f" ({lower:+z.2f} to {upper:+z.2f})"
+    growth += f" ({lower:{form}} to {upper:{form}})"
     if not own.loc[figure, "distinct"]:
-        growth += ", which may be luck" + f" among {comparisons} comparisons" * bool(
-            lower * upper > 0
-        )
-    owed = " That is before the tax that each still owes." * (
-        figure != AFTER_TAX and AFTER_TAX in own.index
-    )
-    return f"{found if shown else f'Cannot be told apart from {first}.'} {growth}.{owed}"
+        growth += ", which may be luck"
+        if lower * upper > 0:
+            growth += f" among {comparisons} comparisons"
+    if figure != AFTER_TAX and AFTER_TAX in own.index:
+        growth += ". That is before the tax that each still owes"
+    return f"{found if shown else f'Cannot be told apart from {first}.'} {growth}."
 
 
 def _certain(pair: pd.DataFrame) -> Iterator[str]:

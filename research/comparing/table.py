@@ -21,11 +21,11 @@ _NO_TURNOVER = ("start", "flow", "dividend", "split", "delisting", "write-off", 
 def figures_table(entries: Mapping[str, Entry], real: Mapping[str, Performance]) -> pd.DataFrame:
     """Return a row per entry, every figure of which is of the shared dates or else NaN."""
     is_taxed = any("tax" in entry.result.costs for entry in entries.values())
-    rows = []
+    by_money, rows = share_flows(entries), []
     for name, entry in entries.items():
         row: dict[str, Any] = dict.fromkeys(_LEADING.split(), np.nan)
         row |= entry.result.metrics if entry.is_whole else _metrics_of_part(entry)
-        row |= _spending(entry) | (_tax(entry) if is_taxed else {}) | _drift(entry)
+        row |= _spending(entry) | (_tax(entry, by_money) if is_taxed else {}) | _drift(entry)
         if any(len(each.result.flows) for each in entries.values()):
             row["flows"] = entry.result.flows[entry.within(entry.result.flows.index)].sum()
         if any(each.result.costs.filter(_UNDATED_COSTS).any() for each in entries.values()):
@@ -36,6 +36,26 @@ def figures_table(entries: Mapping[str, Entry], real: Mapping[str, Performance])
         row["depleted"] = entry.has_stopped and entry.result.depleted
         rows.append(row | {"end": entry.performance.closes.index[-1]})
     return pd.DataFrame(rows, pd.Index(list(entries), name="name"))
+
+
+def share_flows(entries: Mapping[str, Entry]) -> bool:
+    """Tell whether all have the same capital, and the same deposits or withdrawals.
+
+    Growth after tax is then money-weighted. Time-weighted, the tax that is owed at the end would
+    fall on whatever the flows had left, and could rank first the rule that leaves the least.
+    """
+    results = [entry.result for entry in entries.values()]
+    money = [(each.capital, each.settings["flows"]) for each in results]
+    return len(results[0].flows) > 0 and all(each == money[0] for each in money)
+
+
+def _rate_to(final_value: float, entry: Entry) -> float:
+    """Return the money-weighted return of the shared dates, were they to end at a value."""
+    flows, dates = entry.result.flows, entry.performance.closes.index
+    flows = flows[entry.within(flows.index)]
+    paid_on = flows.index.tz_localize(None).normalize().insert(0, dates[0])
+    years_ago = (dates[-1] - paid_on).days.to_numpy() / DAYS_PER_YEAR
+    return money_weighted_return(years_ago, np.r_[_start_value(entry), flows], final_value)
 
 
 def _value_on(entry: Entry, date: pd.Timestamp) -> float:
@@ -65,15 +85,11 @@ def _metrics_of_part(entry: Entry) -> dict[str, float]:
     closed = result.round_trips[~result.round_trips["open"]]
     profits = closed["profit"][entry.within(closed["exit_time"])].to_numpy()
     chosen = trades[~trades["reason"].isin(_NO_TURNOVER)]
-    flows = result.flows[entry.within(result.flows.index)]
-    paid_on = flows.index.tz_localize(None).normalize().insert(0, performance.start)
-    years_ago = (performance.end - paid_on).days.to_numpy() / DAYS_PER_YEAR
-    paid_in = np.r_[_start_value(entry), flows]
     with np.errstate(all="ignore"):
         return performance.metrics | {
             "final_value": final_value,
             "turnover": (chosen["value"].abs() / chosen["account"]).sum() / performance.years,
-            "money_weighted_return": money_weighted_return(years_ago, paid_in, final_value),
+            "money_weighted_return": _rate_to(final_value, entry),
             "mean_days_between_crossings": (crossings["elapsed"] / pd.Timedelta(days=1)).mean(),
             "up": (crossings["direction"] > 0).sum(),
             "down": (crossings["direction"] < 0).sum(),
@@ -108,7 +124,7 @@ def _holding_cost_rate(entry: Entry) -> float:
     )
 
 
-def _tax(entry: Entry) -> dict[str, float]:
+def _tax(entry: Entry, by_money: bool) -> dict[str, float]:
     """Selling everything would also be taxed on gains from before the shared dates."""
     result, performance = entry.result, entry.performance
     if "tax" in result.costs and not (entry.from_start and entry.to_end):
@@ -116,11 +132,8 @@ def _tax(entry: Entry) -> dict[str, float]:
     value = _value_on(entry, performance.closes.index[-1])
     left = result.value_after_tax if entry.to_end else value
     multiple = performance.closes.iloc[-1] * (left / value if value > 0 else 1)
-    return {
-        "tax": result.costs.get("tax", 0.0),
-        "value_after_tax": left,
-        AFTER_TAX: float(yearly_growth(multiple, performance.years)),
-    }
+    growth = _rate_to(left, entry) if by_money else yearly_growth(multiple, performance.years)
+    return {"tax": result.costs.get("tax", 0.0), "value_after_tax": left, AFTER_TAX: float(growth)}
 
 
 def _drift(entry: Entry) -> dict[str, float]:

@@ -152,7 +152,12 @@ def test_odd_runs_are_drawn_in_view_without_a_warning(prices):
     figure = result.plot()
     figure.savefig(io.BytesIO(), dpi=30)
     first, last = figure.axes[0].get_xlim()
-    assert first < dates.date2num(result.start) <= dates.date2num(result.end) < last
+    assert (
+        first
+        < dates.date2num(result.start)
+        <= dates.date2num(result.stopped_at or result.end)
+        < last
+    )
 
 
 def test_given_axes_are_used_and_no_figure_is_made():

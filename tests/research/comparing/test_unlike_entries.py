@@ -77,3 +77,19 @@ def test_a_verdict_says_when_it_leaves_out_the_tax_that_is_owed():
         for end, rule in ((-1, HOLD), (None, YEARLY))
     ]
     assert "before the tax that each still owes" in cx.compare(runs).verdicts["run 2"]
+
+
+@pytest.mark.parametrize("amount", [-900, 500])
+def test_growth_after_tax_ranks_as_the_money_that_is_left(amount):
+    rising = DAILY.mul(np.exp(np.linspace(0, 0.5, len(DAILY))), axis=0)
+    rules = [HOLD, YEARLY, cx.ConstantMix(MIX, cx.Every("month"))]
+    compared = cx.compare(
+        rising, rules, tax=cx.Tax(0.35, 0.15), flows=cx.Flows(amount, every="month")
+    )
+    table = compared.table
+    assert table["growth_after_tax"].rank().equals(table["value_after_tax"].rank())
+    for name, result in compared.results.items():
+        paid = pd.concat([pd.Series([result.capital], [result.start]), result.flows])
+        years = (result.end - paid.index).days.to_numpy() / 365.25
+        grown = paid @ (1 + table.at[name, "growth_after_tax"]) ** years
+        assert grown == pytest.approx(result.value_after_tax, abs=1e-3)
