@@ -15,6 +15,7 @@ from ..real_account import AccountFiles
 from ..research import Comparison, compare
 from ..side_files import read_inflation
 from ..signal_files import SignalFiles
+from . import research_flags
 from .flags import with_flags
 from .lists import (
     SignalLists,
@@ -45,26 +46,20 @@ def command(
     reading: ReadOptions,
     place: StoreFlags,
     prices: Annotated[Values, typer.Argument(help="Price files, a folder or a glob.")] = None,
-    weights: Annotated[
-        Values, typer.Option(help="SPY=0.6,TLT=0.4, or SPY=0.4,0.6,TLT=rest.")
-    ] = None,
-    boundary: Annotated[Values, typer.Option(help="Value boundaries, each a rule.")] = None,
-    band: Annotated[Values, typer.Option(help="Weight bands, each a rule.")] = None,
-    every: Annotated[Values, typer.Option(help="Periods, each a rule: month,year.")] = None,
-    hold: Annotated[bool, typer.Option("--hold", help="Add never rebalancing.")] = False,
-    together: Annotated[
-        bool, typer.Option("--together", help="Join boundaries, bands and periods, as sweep does.")
-    ] = False,
+    weights: research_flags.Weights = None,
+    boundary: research_flags.Boundaries = None,
+    band: research_flags.Bands = None,
+    every: research_flags.Periods = None,
+    hold: research_flags.Hold = False,
+    together: research_flags.Together = False,
     benchmark: Annotated[str | None, typer.Option(help="Add a symbol, a file or weights.")] = None,
     name: Annotated[Values, typer.Option(help="Or a run in --store; give two or more.")] = None,
-    inflation: Annotated[str | None, typer.Option(help="A price index's file, or a rate.")] = None,
+    inflation: research_flags.Inflation = None,
     level: Annotated[float, typer.Option(help="The level of the intervals.")] = 0.95,
     draws: Annotated[int, typer.Option(help="Of the bootstrap.")] = 2000,
     seed: Annotated[int, typer.Option(help="Of the bootstrap.")] = 0,
-    threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Also write this HTML page.")
-    ] = None,
+    threads: research_flags.Threads = None,
+    output: research_flags.Page = None,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Compare rules on price files, or stored runs, and tell their differences from luck.

@@ -1,7 +1,6 @@
 """`crossings simulate`."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any
 
 import pandas as pd
@@ -15,8 +14,9 @@ from ..reports.page import checked_path
 from ..research import simulate
 from ..side_files import read_inflation
 from ..signal_files import SignalFiles
+from . import research_flags
 from .flags import with_flags
-from .lists import SignalLists, Values, listed_rules, listed_strategies, separate_rules
+from .lists import SignalLists, listed_rules, listed_strategies, separate_rules
 from .output import Format, print_frame, print_json, print_wrapped, remark
 
 
@@ -36,16 +36,12 @@ def command(
     costs: CostOptions,
     run: RunOptions,
     reading: ReadOptions,
-    weights: Annotated[
-        Values, typer.Option(help="SPY=0.6,TLT=0.4, or SPY=0.4,0.6,TLT=rest.")
-    ] = None,
-    boundary: Annotated[Values, typer.Option(help="Value boundaries, each a rule.")] = None,
-    band: Annotated[Values, typer.Option(help="Weight bands, each a rule.")] = None,
-    every: Annotated[Values, typer.Option(help="Periods, each a rule: month,year.")] = None,
-    hold: Annotated[bool, typer.Option("--hold", help="Add never rebalancing.")] = False,
-    together: Annotated[
-        bool, typer.Option("--together", help="Join boundaries, bands and periods, as sweep does.")
-    ] = False,
+    weights: research_flags.Weights = None,
+    boundary: research_flags.Boundaries = None,
+    band: research_flags.Bands = None,
+    every: research_flags.Periods = None,
+    hold: research_flags.Hold = False,
+    together: research_flags.Together = False,
     years: Annotated[float, typer.Option(help="The length of each path.")] = 30,
     paths: Annotated[
         str, typer.Option(help="How many to draw, or 'history' for every real start.")
@@ -55,15 +51,13 @@ def command(
     start_every: Annotated[
         str | None, typer.Option(help="With history, start only each month, year...")
     ] = None,
-    inflation: Annotated[str | None, typer.Option(help="A price index's file, or a rate.")] = None,
+    inflation: research_flags.Inflation = None,
     safe_withdrawal: Annotated[
         float | None, typer.Option(help="Find the most that lasts with this probability: 0.95.")
     ] = None,
-    threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Also write this HTML page.")
-    ] = None,
+    threads: research_flags.Threads = None,
+    scheduler: research_flags.Scheduler = None,
+    output: research_flags.Page = None,
     format: Annotated[
         Format, typer.Option(help="Any but table prints a row for each path.")
     ] = Format.table,

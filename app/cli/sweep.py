@@ -16,6 +16,7 @@ from ..research import WalkForward, backtest_overfitting, deflated_sharpe, walk_
 from ..research.options import anchored, split_options
 from ..research.sweeping.sweeps import Sweep, run_sweep
 from ..signal_files import SignalFiles
+from . import research_flags
 from .flags import with_flags
 from .lists import (
     SignalLists,
@@ -73,8 +74,8 @@ def command(
     ] = None,
     lookback: Annotated[int | None, typer.Option(help="Dates scored per choice: 756.")] = None,
     score: Annotated[str | None, typer.Option(help="Choose by sharpe, sortino or growth.")] = None,
-    threads: Annotated[int | None, typer.Option(help="By default, every core.")] = None,
-    scheduler: Annotated[str | None, typer.Option(help="A Dask scheduler's address.")] = None,
+    threads: research_flags.Threads = None,
+    scheduler: research_flags.Scheduler = None,
     format: Annotated[Format, typer.Option(help="How to print the table.")] = Format.table,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:

@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 _TERMS = ("short", "long")
 STILL_OWED = "is owed but not yet paid, so the final value still holds it."
+ON_VALUES_AFTER_TAX = (
+    "The tax is a model, not a tax return. final_value is before what is not yet paid; "
+    "value_after_tax is after selling everything and paying all of it."
+)
 _HALF_A_CENT = 0.005
 
 

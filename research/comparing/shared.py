@@ -1,6 +1,6 @@
 """Puts results on the dates that they share."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +76,12 @@ def on_shared_dates(results: Mapping[str, Result]) -> tuple[dict[str, Entry], li
     return entries, [*_notes_on_dates(entries, dates), *_notes_on_accounts(results)]
 
 
+def have_same_money(results: Iterable[Result]) -> bool:
+    """Tell whether all were given the same capital and the same flows."""
+    money = [(result.capital, result.settings["flows"]) for result in results]
+    return all(each == money[0] for each in money)
+
+
 def _shared(calendars: Mapping[str, pd.DatetimeIndex]) -> pd.DatetimeIndex:
     """Return the dates for which all have a close, by the calendar that keeps the most."""
     listed_days = [own.as_unit("ns").asi8 // DAY for own in calendars.values()]
@@ -125,8 +131,7 @@ def _notes_on_accounts(results: Mapping[str, Result]) -> Iterator[str]:
             "The entries are in different time zones, and each is read at its own close of a date. "
             "Closes at different hours widen the intervals."
         )
-    money = [(result.capital, result.settings["flows"]) for result in results.values()]
-    if any(each != money[0] for each in money):
+    if not have_same_money(results.values()):
         yield (
             "The entries differ in capital or flows, so their amounts of money cannot be compared. "
             "Growth, risk and cost_rate can."

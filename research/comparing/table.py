@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...engine.results.metrics import DAYS_PER_YEAR, money_weighted_return, yearly_growth
 from ...engine.results.performance import Performance
-from .shared import Entry
+from .shared import Entry, have_same_money
 
 AFTER_TAX, HOLDING_COSTS = "growth_after_tax", "holding_cost_rate"
 _LEADING = """final_value total_return growth volatility sharpe sortino calmar max_drawdown
@@ -20,15 +20,18 @@ _NO_TURNOVER = ("start", "flow", "dividend", "split", "delisting", "write-off", 
 
 def figures_table(entries: Mapping[str, Entry], real: Mapping[str, Performance]) -> pd.DataFrame:
     """Return a row per entry, every figure of which is of the shared dates or else NaN."""
-    is_taxed = any("tax" in entry.result.costs for entry in entries.values())
+    results = [entry.result for entry in entries.values()]
+    is_taxed = any("tax" in result.costs for result in results)
+    has_flows = any(len(result.flows) for result in results)
+    has_holding_costs = any(result.costs.filter(_UNDATED_COSTS).any() for result in results)
     by_money, rows = share_flows(entries), []
     for name, entry in entries.items():
         row: dict[str, Any] = dict.fromkeys(_LEADING.split(), np.nan)
         row |= entry.result.metrics if entry.is_whole else _metrics_of_part(entry)
         row |= _spending(entry) | (_tax(entry, by_money) if is_taxed else {}) | _drift(entry)
-        if any(len(each.result.flows) for each in entries.values()):
+        if has_flows:
             row["flows"] = entry.result.flows[entry.within(entry.result.flows.index)].sum()
-        if any(each.result.costs.filter(_UNDATED_COSTS).any() for each in entries.values()):
+        if has_holding_costs:
             row[HOLDING_COSTS] = _holding_cost_rate(entry)
         if real:
             row |= {f"real_{key}": real[name].metrics[key] for key in ("growth", "max_drawdown")}
@@ -45,8 +48,7 @@ def share_flows(entries: Mapping[str, Entry]) -> bool:
     fall on whatever the flows had left, and could rank first the rule that leaves the least.
     """
     results = [entry.result for entry in entries.values()]
-    money = [(each.capital, each.settings["flows"]) for each in results]
-    return len(results[0].flows) > 0 and all(each == money[0] for each in money)
+    return len(results[0].flows) > 0 and have_same_money(results)
 
 
 def _rate_to(final_value: float, entry: Entry) -> float:

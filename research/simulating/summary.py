@@ -12,6 +12,7 @@ from ...engine.inputs.calendar import on_clock, timestamp
 from ...engine.kernel.state import DAY
 from ...engine.results.display import Summary
 from ...engine.results.size_notes import notes_on_volume
+from ...engine.results.taxes import ON_VALUES_AFTER_TAX
 from ...engine.rules.flows import Flows
 from ...engine.rules.settings import Settings
 from .notes import gathered_notes
@@ -158,10 +159,7 @@ def notes_on(
         yield f"fill={settings.fill!r} may trade at prices between the rows, ignoring gap risk."
     yield from gathered_notes(paths, by_path)
     if settings.tax is not None:
-        yield (
-            "The tax is a model, not a tax return. final_value is before what is not yet paid; "
-            "value_after_tax is after selling everything and paying all of it."
-        )
+        yield ON_VALUES_AFTER_TAX
 
 
 def _on_dated_inputs(

@@ -19,6 +19,7 @@ from ...engine.results.rate_notes import notes_on_rates
 from ...engine.results.size_notes import notes_on_size, notes_on_volume
 from ...engine.results.summary import listed
 from ...engine.results.tables import gaps_table
+from ...engine.results.taxes import ON_VALUES_AFTER_TAX
 from ...engine.rules.policy import Policy, own_symbols
 from ...engine.rules.settings import Settings
 from ...engine.rules.triggers import ValueBoundary, WeightBand
@@ -284,10 +285,7 @@ class Sweep:
         yield from self.strategy_notes("Row")
         if self._is_taxed:
             yield from self._substitute_notes()
-            yield (
-                "The tax is a model, not a tax return. final_value is before what is not yet paid; "
-                "value_after_tax is after selling everything and paying all of it."
-            )
+            yield ON_VALUES_AFTER_TAX
         by_row = zip(self.entries, self.outcomes, strict=True)
         triggers = [policy.trigger() for (policy, _), each in by_row if isinstance(each, Finished)]
         triggers = [trigger for trigger in triggers if trigger.parts()]

@@ -5,7 +5,9 @@
 ==========  ======================================================================
 `inputs`    prices, strategies, costs and flows, as plain data
 `dates`     which rows the calendar, a table's labels and the flows fall on
-`books`     positions, orders, cash and the records
+`assets`    positions, and the orders that wait for them
+`records`   trades, crossings and closes
+`books`     cash, the value and the booking of trades
 `executor`  how orders become trades
 `rules`     bands, boundaries, rebalances, margin calls and ruin
 `flows`     deposits and withdrawals

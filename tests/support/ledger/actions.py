@@ -3,7 +3,8 @@
 from collections import Counter
 
 from . import exchange, executor, stops
-from .books import ROUNDING, Order, State
+from .assets import Order, State
+from .books import ROUNDING
 from .inputs import for_symbol, in_force
 
 

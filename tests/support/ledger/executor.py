@@ -6,7 +6,8 @@ A *fill* is a dict from each asset that takes part to the units that it would tr
 import math
 
 from . import pairs, proposals, stops
-from .books import ROUNDING, Order, State
+from .assets import Order, State
+from .books import ROUNDING
 
 HAIR = ROUNDING / 10  # lots that are lost at the same factor go together, whatever the rounding
 

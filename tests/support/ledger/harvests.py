@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 from . import executor, rules
-from .books import Order, State
+from .assets import Order, State
 
 
 def pair_up(books):

@@ -1,6 +1,6 @@
 """The orders of a real account, which are sized at each close but left waiting."""
 
-from .books import State
+from .assets import State
 
 
 def end_needless(books, assets, fill):

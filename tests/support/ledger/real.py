@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from . import dates, executor, flows, harvests, rules, trips
-from .books import Order, State
+from .assets import Order, State
 
 
 def take_up(books):

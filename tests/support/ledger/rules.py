@@ -1,8 +1,10 @@
 """Bands, boundaries, rebalances, margin calls and ruin."""
 
 from . import executor, stops
-from .books import ROUNDING, Order, Rebalance, State
+from .assets import Order, State
+from .books import ROUNDING
 from .inputs import Question, for_symbol
+from .records import Rebalance
 
 
 def net_value(books):

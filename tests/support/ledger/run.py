@@ -20,9 +20,11 @@ from . import (
     taxes,
     trips,
 )
-from .books import Asset, Books, Close
+from .assets import Asset
+from .books import Books
 from .inputs import Row, for_symbol
 from .paths import Bar
+from .records import Close
 
 
 def keep_books(rows, plan, terms, trader=None):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from .books import Limit, Order
+from .assets import Limit, Order
 from .inputs import Distance, Position, for_symbol
 from .trips import drop_anchor, sign
 
